@@ -1,0 +1,1 @@
+"""The outside world: wire formats, event models, files, Kafka and webhooks."""

@@ -1,0 +1,118 @@
+"""The events that Inlier publishes. Their fields are a promise: add, never rename or remove."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from connectors.records import Source
+
+Value = float | str
+"""A feature's value: a number in the user's units, or a category."""
+
+
+def _optional(**details: Any) -> Any:
+    """A field that is left out of the JSON when it has no value."""
+    return Field(default=None, exclude_if=lambda value: value is None, **details)
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, validate_by_name=True, serialize_by_alias=True, use_attribute_docstrings=True
+    )
+
+
+class FileSource(_Model):
+    file: str
+    row: int
+
+
+class KafkaSource(_Model):
+    topic: str
+    partition: int
+    offset: int
+
+
+def describe_source(source: Source | None) -> FileSource | KafkaSource | None:
+    if source is None:
+        return None
+    if len(source) == 2:
+        return FileSource(file=source[0], row=source[1])
+    return KafkaSource(topic=source[0], partition=source[1], offset=source[2])
+
+
+class Change(_Model):
+    feature: str
+    from_: Value = Field(alias="from")
+    to: Value
+    unit: str | None = _optional()
+
+
+class Repair(_Model):
+    """The change that would make what was scored normal, or the reason that there is none."""
+
+    status: Literal["found", "not_found", "skipped"]
+    summary: str
+    """One line, in plain words."""
+    changes: list[Change] = []
+    values: dict[str, Value] | None = _optional()
+    """Every scored feature after the changes."""
+    score: float | None = _optional()
+    """The exact score of `values`."""
+    distance: float | None = _optional()
+    """The size of the change, in the scaled units that the score uses."""
+    reason: str | None = _optional()
+    """Why there is no repair."""
+
+
+class _Event(_Model):
+    schema_: Literal[1] = Field(default=1, alias="schema")
+    type: str
+    id: str
+    """The same whenever the same input is processed again."""
+    incident: str
+    key: str
+    time: str | None
+    """Event time, ISO 8601 in UTC; null if the input has none."""
+    source: FileSource | KafkaSource | None
+    score: float
+    threshold: float
+    record: dict[str, Any]
+    """The decoded input, unscored fields included."""
+    repair: Repair
+    alternatives: list[Repair] = []
+    view: Literal["record", "trend"] = "record"
+    """What was scored: the record itself, or the trend of the key's last few records."""
+    scored: dict[str, Value]
+    """The values that were scored, which the repair starts from."""
+    filled: list[str] = []
+    """Features that were missing and were filled in. A repair never changes them."""
+
+
+class Alert(_Event):
+    """A record scored above the threshold."""
+
+    type: Literal["alert"] = "alert"
+
+
+class IncidentEvent(_Event):
+    """An incident began or ended. The record, score and repair are those of its latest alert."""
+
+    type: Literal["incident.opened", "incident.resolved"]
+    started: str | None
+    """The event time of the first alert."""
+    alerts: int
+    records: int
+    """The duration in records, from the first alert to the latest."""
+    duration_seconds: float | None
+    peak_score: float
+    resolution: Literal["recovered", "new_normal", "silent"] | None = _optional()
+    """Why it ended: scores came down, the new level was learned, or the key stopped reporting."""
+
+
+Event = Alert | IncidentEvent
+EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
+
+
+def encode(event: Event) -> bytes:
+    """Strict JSON on one line: NaN and infinities in the record become null."""
+    return EVENT.dump_json(event)

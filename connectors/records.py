@@ -1,0 +1,44 @@
+"""What every source yields: a record, or a rejection that says why there is none."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+Source = tuple[str, int] | tuple[str, int, int]
+"""(file, row) or (topic, partition, offset). A tuple, since most records never need more."""
+
+Reason = Literal[
+    "empty",
+    "undecodable",
+    "not_a_record",
+    "too_large",
+    "bad_key",
+    "bad_time",
+    "too_many_keys",
+    "too_many_features",
+    "no_features",
+    "missing_value",
+    "not_a_number",
+    "out_of_range",
+]
+
+
+class Record(NamedTuple):
+    """One decoded reading.
+
+    `fields` is flat and holds JSON values: a file's numbers arrive as numbers, its gaps as None.
+    """
+
+    fields: Mapping[str, Any]
+    source: Source | None = None
+    key: str | None = None  # the Kafka message's key, used when no field is named as the key
+    time: float | None = None  # event time in Unix seconds, if the input has one
+
+
+class Rejection(NamedTuple):
+    reason: Reason
+    detail: str
+    source: Source | None = None
+
+
+class InputError(ValueError):
+    """Bad usage, settings or input. The message names the cause and, where it can, the fix."""

@@ -1,0 +1,1 @@
+"""LOF geometry: the incremental kNN index, exact scores and counterfactual search."""

@@ -1,0 +1,127 @@
+"""The exact incremental kNN index of a sliding window."""
+
+from typing import Any
+
+import numpy as np
+
+from explainer import graph, lof
+from explainer.compiled import Floats
+from explainer.graph import HEAD, UNLISTED, Graph
+from explainer.scan import LANES
+
+
+class NeighbourIndex:
+    """The last `capacity` rows, and the exact LOF of any point among them.
+
+    Rows are stored as given. Distance is Euclidean once each feature's difference is multiplied by
+    its weight. The last `categorical` features are codes, for which any mismatch counts as the
+    weight. Of equally near rows the newer is the nearer, and a point being scored is the newest.
+
+    Points are contiguous float64 arrays of finite values; the callers check that.
+
+    >>> index = NeighbourIndex(features=1, k=2, capacity=100)
+    >>> index.load(np.array([[0.0], [1.0], [3.0]]))
+    >>> round(index.score(np.array([10.0])), 3)
+    2.933
+    """
+
+    def __init__(
+        self, features: int, k: int, capacity: int, *, floor: float = 0.0, categorical: int = 0
+    ) -> None:
+        self.k = k
+        self.capacity = capacity
+        self.floor = float(floor)
+        self.numeric = features - categorical
+        self._allocate(np.empty((0, features)), np.ones(features))
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def weights(self) -> Floats:
+        return self.graph.weights
+
+    def rows(self) -> Floats:
+        """A copy of the window, oldest first."""
+        slots = (self.graph.sizes[HEAD] + np.arange(self._count)) % len(self.graph.radius2)
+        return np.ascontiguousarray(self.graph.columns.T[slots])
+
+    def score(self, x: Floats) -> float:
+        """The LOF of x as a member of window + [x]; NaN if the window is empty.
+
+        A window of fewer than k rows uses them all as neighbours, as scikit-learn does.
+        """
+        return lof.score(self.graph, x, self.floor)
+
+    def scores(self) -> Floats:
+        """The LOF of each row within the window, oldest first."""
+        return lof.member_scores(self.listed(), self.floor)
+
+    def listed(self) -> Graph:
+        """The graph with every neighbour list present, for kernels that read it directly."""
+        graph.list_all(self.graph)
+        return self.graph
+
+    def insert(self, x: Floats) -> None:
+        """Add x, and evict the oldest row if the window was full."""
+        graph.insert(self.graph, x, self.capacity)
+        if self._count < self.capacity:
+            self._count_one_more()
+
+    def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
+        """`score`, then `insert` unless the score is above a limit, for little more than the price of one."""
+        score = lof.score_and_insert(self.graph, x, self.floor, self.capacity, unless_above)
+        if self._count < self.capacity and not score > unless_above:
+            self._count_one_more()
+        return score
+
+    def evict(self) -> None:
+        if not self._count:
+            raise IndexError("the window is empty")
+        graph.evict(self.graph)
+        self._count -= 1
+
+    def load(self, rows: Floats) -> None:
+        """Replace the window. Neighbours are listed as they are needed, so this takes no scan."""
+        self._allocate(rows[-self.capacity :], self.weights)
+
+    def reweigh(self, weights: Floats) -> None:
+        self.graph.weights[:] = weights
+        self.graph.radius2[:] = UNLISTED
+        self.graph.expires[:] = -1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "graph": (self.rows(), self.weights)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._allocate(*state["graph"])
+
+    def _count_one_more(self) -> None:
+        self._count += 1
+        if self._count == len(self.graph.radius2):
+            self.load(self.rows())
+
+    def _allocate(self, rows: Floats, weights: Floats) -> None:
+        """Make a ring with room for the rows to double, so that a key with few rows stays small."""
+        self._count, features = rows.shape
+        slots = (min(2 * self._count, self.capacity) // LANES + 1) * LANES
+        width = -(-(self.k + max(self.k // 2, 4) + 1) // 8) * 8
+        self.graph = Graph(
+            columns=_aligned_zeros(features, slots),
+            weights=np.array(weights, np.float64),
+            neighbours=np.zeros((slots, width), np.int32),
+            distance2=_aligned_zeros(slots, width),
+            radius2=np.full(slots, UNLISTED),
+            expires=np.full(slots, -1, np.int32),
+            sizes=np.array([0, self._count, self.k, self.numeric], np.int64),
+        )
+        self.graph.columns[:, : self._count] = rows.T
+        self.graph.columns[0, self._count :] = np.inf
+
+
+def _aligned_zeros(rows: int, columns: int) -> Floats:
+    """Starts on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(rows * columns + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + rows * columns].reshape(rows, columns)

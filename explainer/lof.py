@@ -1,0 +1,110 @@
+"""Exact Local Outlier Factors (Breunig et al., 2000), read off the neighbour lists.
+
+`floor` is a lower limit on every reachability distance; 0 gives the textbook score.
+"""
+
+import numpy as np
+from numba import uint64
+
+from explainer.compiled import Floats, Slots, kernel
+from explainer.graph import (
+    COUNT,
+    HEAD,
+    UNLISTED,
+    Graph,
+    K,
+    distances_from,
+    evict,
+    link,
+    list_neighbours,
+    nearest_for_list,
+)
+from explainer.scan import nearest
+
+EPSILON = 1e-10
+"""Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
+
+
+@kernel
+def _list_two_hops(graph: Graph, knn: Slots) -> None:
+    neighbours, radius2 = graph.neighbours, graph.radius2
+    for o in knn:
+        for j in range(uint64(len(knn) + 1)):
+            q = neighbours[uint64(o), j] if j else o
+            if radius2[uint64(q)] == UNLISTED:
+                list_neighbours(graph, np.int64(q))
+
+
+@kernel
+def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
+    """The LOF that x would have in window + [x], from its distances d2 and its neighbours knn.
+
+    Nothing is inserted. With x present, the k-distance of any q is d(x, q) clipped to
+    [d_{k-1}(q), d_k(q)], and x displaces the k-th neighbour of o when d(x, o) <= d_k(o).
+    """
+    if len(knn) == 0:
+        return np.nan
+    _list_two_hops(graph, knn)
+    neighbours, distance2 = graph.neighbours, graph.distance2
+    k, one, floor2 = uint64(len(knn)), uint64(1), floor * floor
+    x_k_distance2 = d2[knn[-1]]
+    reach2 = np.empty((len(knn), len(knn)))  # [j, i]: from x's i-th neighbour to that one's j-th
+    x_reach = 0.0
+    for i in range(k):
+        o = uint64(knn[i])
+        x_reach += np.sqrt(max(d2[o], distance2[o, k - one], floor2))
+        for j in range(k):
+            q = uint64(neighbours[o, j + one])
+            k_distance2 = min(max(d2[q], distance2[q, k - one]), distance2[q, k])
+            reach2[j, i] = max(k_distance2, distance2[o, j + one], floor2)
+        if d2[o] <= distance2[o, k]:
+            reach2[k - one, i] = max(x_k_distance2, floor2)
+    reach = np.zeros(len(knn))
+    for j in range(k):
+        for i in range(k):
+            reach[i] += np.sqrt(reach2[j, i])
+    lrd_sum = 0.0
+    for i in range(k):
+        lrd_sum += 1.0 / (reach[i] / k + EPSILON)
+    return lrd_sum / k * (x_reach / k + EPSILON)
+
+
+@kernel
+def score(graph: Graph, x: Floats, floor: float) -> float:
+    d2 = distances_from(graph, x)
+    knn = np.empty(graph.sizes[K], np.int32)
+    found = nearest(d2, graph.sizes[HEAD], knn, np.empty(len(knn)))
+    return lof_as_member(graph, d2, knn[:found], floor)
+
+
+@kernel
+def score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unless_above: float) -> float:
+    """Score, insert and evict on one distance scan. The ring needs a slot beyond `capacity`."""
+    d2 = distances_from(graph, x)
+    slots, near2, found = nearest_for_list(graph, d2)
+    lof = lof_as_member(graph, d2, slots[: min(found, graph.sizes[K])], floor)
+    if not lof > unless_above:
+        link(graph, x, d2, slots, near2, found)
+        if graph.sizes[COUNT] > capacity:
+            evict(graph)
+    return lof
+
+
+@kernel
+def member_scores(graph: Graph, floor: float) -> Floats:
+    """The LOF of every row within the window, oldest first. Every row must be listed."""
+    neighbours, distance2 = graph.neighbours, graph.distance2
+    head, count, ring = graph.sizes[HEAD], graph.sizes[COUNT], len(graph.radius2)
+    k = min(graph.sizes[K], count - 1)
+    lrd, scores = np.empty(ring), np.empty(count)
+    for row in range(count):
+        o, reach = (head + row) % ring, 0.0
+        for j in range(1, k + 1):
+            reach += np.sqrt(max(distance2[neighbours[o, j], k], distance2[o, j], floor * floor))
+        lrd[o] = 1.0 / (reach / k + EPSILON)
+    for row in range(count):
+        o, lrd_sum = (head + row) % ring, 0.0
+        for j in range(1, k + 1):
+            lrd_sum += lrd[neighbours[o, j]]
+        scores[row] = lrd_sum / k / lrd[o]
+    return scores

@@ -1,0 +1,1 @@
+"""The stream: settings, windows, incidents, state, metrics, the service and the command line."""
