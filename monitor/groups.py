@@ -1,0 +1,9 @@
+"""Every group of settings, so that any command accepts a config file written for another.
+
+The modules named here import nothing heavier than pydantic.
+"""
+
+from connectors.options import Options
+from monitor.settings import Settings
+
+ALL_GROUPS: tuple[type[Options], ...] = (Settings,)

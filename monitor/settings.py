@@ -1,0 +1,80 @@
+"""The settings of the engine, which `run`, `replay` and `demo` share."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from connectors.options import Names, Options
+from monitor.constraints import Constraint
+
+TEXTBOOK_THRESHOLD = 1.5
+
+
+class FeatureSettings(Options):
+    """What is scored, and what a repair may change."""
+
+    features: Names = ()
+    """The fields to score, as A,B. Default: all numeric ones but the key and the time."""
+    ignore: Names = ()
+    """Fields that are never scored, as A,B."""
+    fixed: Names = ()
+    """Fields that are scored but never changed by a repair, as A,B."""
+    categorical: Names = ()
+    """Fields to score as categories although they look like numbers, as A,B."""
+    feature: dict[str, Constraint] = {}
+    """Limits on repairs, a table for each feature."""
+    k: int = Field(default=20, ge=1, le=500)
+    """How many neighbours LOF compares a record with."""
+    threshold: float | None = Field(default=None, gt=0)
+    """The score above which a record alerts. Default: 1.5."""
+
+    @property
+    def fixed_features(self) -> tuple[str, ...]:
+        in_tables = (name for name, constraint in self.feature.items() if constraint.fixed)
+        return tuple(dict.fromkeys((*self.fixed, *in_tables)))
+
+    @model_validator(mode="after")
+    def _refuse_contradictions(self) -> Self:
+        for name in (*self.features, *self.fixed_features, *self.categorical):
+            if name in self.ignore:
+                raise ValueError(f"{name!r} is both scored and ignored; drop it from one of the two lists")
+        return self
+
+
+class Settings(FeatureSettings):
+    """Detection."""
+
+    key: str | None = None
+    """The field that names the sensor; each value gets a window of its own."""
+    time: str | None = None
+    """The field that holds event time."""
+    window: int = Field(default=1000, ge=2, le=1_000_000)
+    """Rows kept for each key."""
+    warmup: int | None = Field(default=None, ge=1, le=1_000_000)
+    """Rows learned for each key before scoring starts. Default: 400, or the window if that is smaller."""
+    plain: bool = False
+    """Textbook sliding-window LOF: raw values, and every record admitted at once."""
+    missing: Literal["fill", "reject"] | None = None
+    """Fill a missing value with the key's last one, or reject the record. Default: fill; --plain rejects."""
+    resolve_after: int = Field(default=30, ge=1)
+    """An incident ends after this many records without an alert."""
+    silent_after: float = Field(default=900, gt=0)
+    """An incident ends when its key has sent nothing for this many seconds."""
+    expire_after: float = Field(default=7 * 86400, gt=0)
+    """A key's window is dropped when it has sent nothing for this many seconds."""
+    max_keys: int = Field(default=10_000, ge=1)
+    """Records of further keys are rejected. With Kafka, this counts for each partition."""
+
+    @property
+    def warmup_rows(self) -> int:
+        return self.warmup or min(max(400, self.k + 1), self.window)
+
+    @property
+    def fills_missing(self) -> bool:
+        return self.missing == "fill" or (self.missing is None and not self.plain)
+
+    @model_validator(mode="after")
+    def _leave_room_for_neighbours(self) -> Self:
+        if self.window < self.k:
+            raise ValueError(f"window ({self.window}) must be at least k ({self.k})")
+        return self

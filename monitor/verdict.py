@@ -1,0 +1,16 @@
+"""What a detector says of one record."""
+
+from typing import Literal, NamedTuple
+
+from explainer.compiled import Floats
+from explainer.index import NeighbourIndex
+
+
+class Verdict(NamedTuple):
+    """`score` is `index.score(x)`, and stays so until the detector judges its next record."""
+
+    score: float
+    threshold: float
+    view: Literal["record", "trend"]
+    x: Floats  # in the user's units, categories as codes
+    index: NeighbourIndex
