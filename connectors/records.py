@@ -40,5 +40,22 @@ class Rejection(NamedTuple):
     source: Source | None = None
 
 
+class Refused(Exception):
+    """Raised where a record turns out to be bad, and caught where it becomes a Rejection."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.reason = reason
+
+    def at(self, source: Source | None) -> Rejection:
+        return Rejection(self.reason, str(self), source)
+
+
+def excerpt(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
 class InputError(ValueError):
     """Bad usage, settings or input. The message names the cause and, where it can, the fix."""

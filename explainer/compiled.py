@@ -1,10 +1,16 @@
 """How kernels are compiled, and the array types they share."""
 
-from collections.abc import Callable
+import hashlib
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,4 +25,37 @@ def kernel(function: _Function) -> _Function:
     There is no fastmath: ties and infinities carry meaning here, and a distance must come out
     bit for bit the same from either end and on every processor.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    # Numba stamps a cached kernel with its own file alone, and so would keep running the old code
+    # of a kernel that it calls in another file. Stamp it with those files too.
+    if cache_file := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        cache_file._source_stamp = _source_stamp(function.__code__.co_filename)
+    return cast(_Function, compiled)
+
+
+@cache
+def _source_stamp(path: str) -> str:
+    """A digest of a module and of every module of this package that it imports, however indirectly."""
+    source = Path(path).read_bytes()
+    imported = re.findall(rb"^from explainer\.(\w+) import", source, re.MULTILINE)
+    stamps = [_source_stamp(str(Path(__file__).with_name(f"{name.decode()}.py"))) for name in imported]
+    return hashlib.sha256(source + "".join(stamps).encode()).hexdigest()
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Calls `announce` once, if a kernel turns out not to be in the disk cache."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 
 from connectors.events import Value
+from connectors.options import suggest
+from connectors.records import Refused, excerpt
 from explainer.compiled import Floats
+from monitor.values import MAX_MAGNITUDE, as_label, as_number
 
 
 class Layout:
@@ -18,11 +21,54 @@ class Layout:
         self.names = (*numeric, *categorical)
         self.numeric = len(numeric)
         self.categories: list[dict[int, str]] = [{} for _ in categorical]  # each one's labels, by code
+        self._latest = [""] * len(categorical)
+
+    def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
+        """The record's vector, and the names of the features that had to be filled in from `last`."""
+        if not self.categories:
+            values = [*map(fields.get, self.names)]
+            try:
+                if math.hypot(*values) <= MAX_MAGNITUDE:  # type: ignore[arg-type]
+                    return np.array(values, np.float64), ()
+            except (TypeError, OverflowError):
+                pass
+        x = np.array([self._encode_one(column, fields.get(name)) for column, name in enumerate(self.names)])
+        gaps = np.isnan(x)
+        missing = tuple(name for name, gap in zip(self.names, gaps.tolist(), strict=True) if gap)
+        if missing:
+            if last is None or 2 * len(missing) > len(self.names):
+                hint = "" if missing[0] in fields else suggest(missing[0], fields.keys() - self.names)
+                raise Refused("missing_value", f"no value for {', '.join(map(excerpt, missing[:5]))}{hint}")
+            x[gaps] = last[gaps]
+        return x, missing
 
     def describe(self, x: Floats) -> dict[str, Value]:
-        """The inverse of `encode`. A category too new to have a code of its own is left out."""
+        """The inverse of `encode`. NaN for a code stands for the latest record's category."""
         values: dict[str, Value] = dict(zip(self.names, x[: self.numeric].tolist(), strict=False))
         for column, labels in enumerate(self.categories, self.numeric):
-            if not math.isnan(x[column]):
-                values[self.names[column]] = labels[int(x[column])]
+            latest = self._latest[column - self.numeric]
+            values[self.names[column]] = latest if math.isnan(x[column]) else labels[int(x[column])]
         return values
+
+    def keep_categories(self, rows: Floats) -> None:
+        """Forget the labels that none of the rows has."""
+        for column, labels in enumerate(self.categories, self.numeric):
+            for code in labels.keys() - set(rows[:, column].tolist()):
+                del labels[code]
+
+    def learn_category(self, column: int, label: str) -> int:
+        code = int.from_bytes(blake2b(label.encode(errors="replace"), digest_size=6).digest())
+        self.categories[column - self.numeric][code] = self._latest[column - self.numeric] = label
+        return code
+
+    def _encode_one(self, column: int, value: object) -> float:
+        name = self.names[column]
+        if column >= self.numeric:
+            label = as_label(name, value)
+            return math.nan if label is None else float(self.learn_category(column, label))
+        number = as_number(value)
+        if number is None:
+            raise Refused("not_a_number", f"{excerpt(name)} is {excerpt(value)}, not a number")
+        if abs(number) > MAX_MAGNITUDE:
+            raise Refused("out_of_range", f"{excerpt(name)} is beyond the limit of ±{MAX_MAGNITUDE:g}")
+        return number

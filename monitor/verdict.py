@@ -14,3 +14,4 @@ class Verdict(NamedTuple):
     view: Literal["record", "trend"]
     x: Floats  # in the user's units, categories as codes
     index: NeighbourIndex
+    readings: NeighbourIndex  # the window of raw records, whichever view was scored

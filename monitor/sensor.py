@@ -1,0 +1,64 @@
+"""What is remembered of one sensor, apart from its window."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from explainer.compiled import Floats
+from monitor.incidents import Incident
+from monitor.trail import Trail
+
+PATIENCE = 5
+"""A sensor is not silent until it has missed this many of its usual reports."""
+
+
+@dataclass(slots=True)
+class Sensor:
+    name: str
+    records: int = 0
+    last: Floats | None = None  # its latest values, which fill gaps
+    time: float | None = None  # of its latest record that had one
+    pace: float = 0.0  # the usual event time between its records
+    heard: float = 0.0  # the monitor's clock at its latest record
+    lull: float = 0.0  # the longest recent wait for a record, on that clock
+    trail: Trail = field(default_factory=Trail)
+    incident: Incident | None = None
+
+    def was_silent(self, time: float | None, limit: float) -> bool:
+        """Whether its own timestamps show a silence before a record at `time`."""
+        if time is None or self.time is None:
+            return False
+        return time - self.time > max(limit, PATIENCE * self.pace)
+
+    def is_silent(self, clock: float, limit: float) -> bool:
+        return clock - self.heard > max(limit, PATIENCE * self.lull)
+
+    def hear(self, time: float | None, clock: float, silent_after: float) -> float:
+        """Note a record, and return the monitor's clock after it.
+
+        The clock runs on the gaps between one sensor's timestamps, never on the timestamps
+        themselves, so that a sensor whose own clock is wrong cannot make the others look silent.
+        A record without a time counts as one second.
+        """
+        step = 1.0
+        if time is not None:
+            gap = 0.0 if self.time is None else max(time - self.time, 0.0)
+            step = min(gap, max(silent_after / 4, 3 * self.pace))
+            self.pace += 0.1 * (step - self.pace)
+            self.time = time
+        if self.heard + step > clock:
+            clock = self.heard + step
+        wait, fading = clock - self.heard, 0.99 * self.lull
+        self.lull = wait if wait > fading else fading
+        self.heard = clock
+        self.records += 1
+        return clock
+
+    def snapshot(self) -> dict[str, Any]:
+        state = {name: getattr(self, name) for name in self.__slots__ if name != "heard"}
+        incident = self.incident and self.incident.snapshot()
+        return {**state, "trail": self.trail.snapshot(), "incident": incident}
+
+    @classmethod
+    def restore(cls, state: dict[str, Any], clock: float) -> Self:
+        incident = state["incident"] and Incident.restore(state["incident"])
+        return cls(**{**state, "trail": Trail.restore(state["trail"]), "incident": incident}, heard=clock)

@@ -1,0 +1,130 @@
+"""One reference window, with the sensors that are judged against it: one, or a whole fleet."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from connectors.records import InputError, Refused
+from monitor.inference import VOTERS, Ballot
+from monitor.layout import Layout
+from monitor.plain import PlainDetector
+from monitor.sensor import Sensor
+from monitor.settings import Settings
+from monitor.verdict import Verdict
+
+_QUORUM = 3  # records that must have voted before a record is refused for differing from them
+
+
+class Station:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._fills = settings.fills_missing
+        self._ballot = Ballot(settings, (settings.key, settings.time))
+        self._voters: list[tuple[str, Mapping[str, Any]]] = []  # (sensor, fields), until features are settled
+        self.sensors: dict[str, Sensor] = {}
+        self.layout = Layout(())
+        self.detector: PlainDetector | None = None
+
+    @property
+    def learned(self) -> int:
+        return self.detector.learned if self.detector else len(self._voters)
+
+    @property
+    def ready(self) -> bool:
+        return self.detector is not None and self.detector.ready
+
+    def judge(self, sensor: Sensor, fields: Mapping[str, Any]) -> tuple[Verdict | None, tuple[str, ...]]:
+        """The record's verdict (None during warm-up), and the features that were filled in."""
+        if self.detector is None:
+            self._vote(sensor, fields)
+            return None, ()
+        if self.layout.categories:
+            self._bound_categories(self.detector)
+        x, filled = self.layout.encode(fields, sensor.last if self._fills else None)
+        sensor.last = x
+        return self.detector.judge(x, sensor.trail), filled
+
+    def _vote(self, sensor: Sensor, fields: Mapping[str, Any]) -> None:
+        if len(self._voters) >= _QUORUM:
+            self._check_voter(self._ballot.layout(), fields)
+        self._ballot.cast(fields)
+        self._voters.append((sensor.name, dict(fields)))
+        if len(self._voters) < min(VOTERS, self._settings.warmup_rows):
+            return
+        self._start(self._ballot.layout())
+        voters, self._voters = self._voters, []
+        for name, earlier in voters:
+            with suppress(Refused):  # an odd record among the very first is left out of the warm-up
+                self.judge(sensor if name == sensor.name else self.sensors.get(name, sensor), earlier)
+
+    def _check_voter(self, layout: Layout, fields: Mapping[str, Any]) -> None:
+        try:
+            layout.encode(fields, np.zeros(len(layout.names)) if self._fills else None)
+        except Refused:
+            self._ballot.cast(fields)  # it still votes, or three odd first records would decide for good
+            raise
+
+    def _start(self, layout: Layout) -> PlainDetector:
+        self.layout = layout
+        self.detector = PlainDetector(self._settings, layout)
+        return self.detector
+
+    def _bound_categories(self, detector: PlainDetector) -> None:
+        if max(map(len, self.layout.categories)) > 2 * (self._settings.window + len(self.sensors)) + 1000:
+            latest = [sensor.last for sensor in self.sensors.values() if sensor.last is not None]
+            self.layout.keep_categories(np.vstack([detector.rows(), *latest]))
+
+    def snapshot(self) -> dict[str, Any]:
+        layout = self.layout
+        return {
+            "key": self._settings.key,
+            "plain": self._settings.plain,
+            "ballot": None if self.detector else self._ballot.snapshot(),
+            "voters": [[name, fields] for name, fields in self._voters],
+            "numeric": list(layout.names[: layout.numeric]),
+            "categorical": [
+                [name, list(labels.values())]
+                for name, labels in zip(layout.names[layout.numeric :], layout.categories, strict=True)
+            ],
+            "detector": self.detector and self.detector.snapshot(),
+            "sensors": [sensor.snapshot() for sensor in self.sensors.values()],
+        }
+
+    def restore(self, state: dict[str, Any], clock: float) -> None:
+        _refuse_changed_features(state, self._settings)
+        self.sensors = {saved["name"]: Sensor.restore(saved, clock) for saved in state["sensors"]}
+        if state["detector"] is None:
+            self._ballot.restore(state["ballot"])
+            self._voters = [(name, fields) for name, fields in state["voters"]]
+            return
+        layout = Layout(state["numeric"], [name for name, _ in state["categorical"]])
+        for column, (_, labels) in enumerate(state["categorical"], layout.numeric):
+            for label in labels:
+                layout.learn_category(column, label)
+        self._start(layout).restore(state["detector"])
+
+
+def _refuse_changed_features(state: dict[str, Any], settings: Settings) -> None:
+    """Settings may change freely, as long as the saved rows still hold what is to be scored."""
+    now = {"key": settings.key, "plain": settings.plain}
+    changes = [
+        f"{name} was {state[name]!r} and is now {now[name]!r}" for name in now if state[name] != now[name]
+    ]
+    if state["detector"] is not None:
+        saved = {*state["numeric"], *(name for name, _ in state["categorical"])}
+        named = {*settings.features, *settings.fixed_features, *settings.categorical}
+        wanted = (named if settings.features else saved) - {settings.key, settings.time, *settings.ignore}
+        if wanted != saved:
+            changes.append(
+                f"the features were {', '.join(sorted(saved))} and are now {', '.join(sorted(wanted))}"
+            )
+        changes += [
+            f"{name!r} is now categorical" for name in settings.categorical if name in state["numeric"]
+        ]
+    if changes:
+        raise InputError(
+            f"the saved windows do not fit the settings: {'; '.join(changes)}. "
+            "Put the settings back, or start with a new --group to learn new windows"
+        )
