@@ -47,7 +47,7 @@ class Ballot:
         if len(numbers) > MAX_FEATURES:
             raise Refused(
                 "too_many_features",
-                f"{len(numbers):,} numeric fields; the limit is {MAX_FEATURES:,}, so choose some with --features",
+                f"{len(numbers):,} numeric fields; the limit is {MAX_FEATURES:,}: name some in --features",
             )
         self._numbers.update(numbers)
         self._texts.update(texts)

@@ -1,0 +1,54 @@
+"""The files that a replay writes."""
+
+import os
+import re
+from functools import lru_cache
+from typing import BinaryIO
+
+from connectors.records import InputError
+
+_NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
+
+
+def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> None:
+    """An output must be neither an input nor another output."""
+    seen = [path for path in inputs if path and path != "-"]
+    for path in filter(None, outputs):
+        if os.path.exists(path) and not os.path.isfile(path):  # /dev/null, a pipe
+            continue
+        for other in seen:
+            both_exist = os.path.exists(path) and os.path.exists(other)
+            if (
+                os.path.samefile(path, other)
+                if both_exist
+                else os.path.realpath(path) == os.path.realpath(other)
+            ):
+                raise InputError(f"writing {path} would overwrite {other}; choose another name")
+        seen.append(path)
+
+
+def create_binary(path: str) -> BinaryIO:
+    try:
+        return open(path, "wb")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def csv_text(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as text, never as a formula."""
+    if text.lstrip()[:1] in ("=", "+", "-", "@") and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+class ScoresFile:
+    """row,key,score,alert"""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._write = file.write
+        self._cell = lru_cache(maxsize=65536)(csv_text)
+        self._write(b"row,key,score,alert\n")
+
+    def add(self, row: int, key: str | None, score: float | None, alert: bool) -> None:
+        line = f"{row},{self._cell(key or '')},{'' if score is None else score},{'1' if alert else '0'}\n"
+        self._write(line.encode(errors="backslashreplace"))
