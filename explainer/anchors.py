@@ -1,0 +1,158 @@
+"""Normal points that a set of features can reach, found through the rows that fit the other features.
+
+Every point that is scored here already obeys the limits and lies on the grid, so a score is never
+that of a point which is rounded afterwards.
+"""
+
+import numpy as np
+from numba import uint64
+from numpy.typing import NDArray
+
+from explainer.compiled import Floats, Slots, kernel
+from explainer.graph import HEAD, NUMERIC, UNLISTED, K, list_neighbours
+from explainer.lof import EPSILON, score
+from explainer.problem import LOWER, START, UPPER, Problem, snap
+from explainer.scan import nearest
+
+Mask = NDArray[np.bool_]
+
+_BISECTIONS = 6
+_FEWEST_ROWS = 8  # looked at even when k is smaller
+
+
+@kernel
+def _gap(problem: Problem, f: int, value: float, free: bool) -> float:
+    """How far feature f must stay from `value`, in scaled units."""
+    moves = problem.moves
+    gap = abs(value - moves[START, f])
+    if f >= problem.graph.sizes[NUMERIC]:
+        gap = 1.0 if gap > 0.0 and not free else 0.0
+    elif free:
+        gap = min(gap, max(moves[LOWER, f] - value, value - moves[UPPER, f], 0.0))
+    return gap * problem.graph.weights[f]
+
+
+@kernel
+def best_fits(problem: Problem, free: Mask, wanted: int) -> tuple[Slots, float, float]:
+    """The rows that x can come nearest to by moving its free features, best first.
+
+    Also their mean remaining distance (the misfit), and that over their own k-distance (the strain),
+    which is roughly the lowest score within reach.
+    """
+    graph, moves = problem.graph, problem.moves
+    columns, slots = graph.columns, uint64(graph.columns.shape[1])
+    d2 = np.empty(columns.shape[1])
+    for s in range(slots):
+        d2[s] = np.inf if columns[0, s] == np.inf else 0.0
+    for f in range(len(free)):
+        start, weight, lower, upper = moves[START, f], graph.weights[f], moves[LOWER, f], moves[UPPER, f]
+        if f >= graph.sizes[NUMERIC]:
+            for s in range(uint64(0) if free[f] else slots):
+                d2[s] += weight * weight if abs(columns[f, s] - start) > 0.0 else 0.0
+        elif free[f]:
+            for s in range(slots):
+                value = columns[f, s]
+                gap = min(abs(value - start), max(lower - value, value - upper, 0.0)) * weight
+                d2[s] += gap * gap
+        else:
+            for s in range(slots):
+                gap = (columns[f, s] - start) * weight
+                d2[s] += gap * gap
+    rows, near2 = np.empty(max(wanted, _FEWEST_ROWS), np.int32), np.empty(max(wanted, _FEWEST_ROWS))
+    found = nearest(d2, graph.sizes[HEAD], rows, near2)
+    k = min(graph.sizes[K], found)
+    misfit, density = 0.0, 0.0
+    for i in range(k):
+        if graph.radius2[rows[i]] == UNLISTED:
+            list_neighbours(graph, np.int64(rows[i]))
+        misfit += np.sqrt(near2[i]) / k
+        density += 1.0 / (max(np.sqrt(graph.distance2[rows[i], graph.sizes[K]]), problem.floor) + EPSILON) / k
+    return rows[:found], misfit, misfit * density
+
+
+@kernel
+def gaps(problem: Problem, free: Mask, rows: Slots) -> Floats:
+    """(2, features): the summed squared gap to the rows, and how much of it freeing the feature removes."""
+    totals = np.zeros((2, len(free)))
+    for f in range(len(free)):
+        for row in rows:
+            value = problem.graph.columns[f, row]
+            gap2 = _gap(problem, f, value, free[f]) ** 2
+            totals[0, f] += gap2
+            totals[1, f] += gap2 - _gap(problem, f, value, f >= 0) ** 2
+    return totals
+
+
+@kernel
+def _blend(problem: Problem, free: Mask, rows: Slots) -> Floats:
+    """x with its free features at the mean of the rows; a category is that of the first row."""
+    columns, moves = problem.graph.columns, problem.moves
+    point = moves[START].copy()
+    for f in range(len(free)):
+        if free[f]:
+            first, shift = columns[f, rows[0]], 0.0
+            for row in rows[: len(rows) if f < problem.graph.sizes[NUMERIC] else 1]:
+                shift += (columns[f, row] - first) / len(rows)
+            point[f] = snap(moves, f, first + shift)
+    return point
+
+
+@kernel
+def anchor(problem: Problem, free: Mask, rows: Slots, aim: float, tries: int) -> tuple[Floats, float]:
+    """The first blend of the rows that scores at most `aim`, or else the lowest of `tries` blends.
+
+    The mean of k rows is tried, then of a quarter as many, then single rows, which matter when the
+    rows belong to several clusters.
+    """
+    k = problem.graph.sizes[K]
+    best, lowest = problem.moves[START].copy(), np.inf
+    for attempt in range(min(tries, len(rows) + 2) if len(rows) else 0):
+        first = max(attempt - 2, 0)
+        count = k if attempt == 0 else k // 4 + 2 if attempt == 1 else 1
+        point = _blend(problem, free, rows[first : first + count])
+        lof = score(problem.graph, point, problem.floor)
+        if lof < lowest:
+            best, lowest = point, lof
+        if lowest <= aim:
+            break
+    return best, lowest
+
+
+@kernel
+def descend(
+    problem: Problem, free: Mask, rows: Slots, point: Floats, lof: float, aim: float, tries: int
+) -> float:
+    """Lower the score of `point` in place, by steps towards and away from each of the rows in turn."""
+    columns, trial = problem.graph.columns, point.copy()
+    for attempt in range(min(tries, 2 * len(rows))):
+        if lof <= aim:
+            break
+        row, share = rows[attempt // 2], -0.5 if attempt % 2 else 0.5
+        for f in range(problem.graph.sizes[NUMERIC]):
+            if free[f]:
+                trial[f] = snap(problem.moves, f, point[f] + share * (columns[f, row] - point[f]))
+        trial_lof = score(problem.graph, trial, problem.floor)
+        if trial_lof < lof:
+            lof = trial_lof
+            for f in range(len(point)):
+                point[f] = trial[f]
+    return lof
+
+
+@kernel
+def approach(problem: Problem, point: Floats, lof: float, aim: float) -> tuple[Floats, float]:
+    """Bisect from a normal point towards x, as far as the score stays at most `aim`."""
+    moves, best = problem.moves, point
+    normal, abnormal = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        share, trial = (normal + abnormal) / 2, point.copy()
+        for f in range(problem.graph.sizes[NUMERIC]):
+            if point[f] != moves[START, f]:
+                nearest_allowed = min(max(moves[START, f], moves[LOWER, f]), moves[UPPER, f])
+                trial[f] = snap(moves, f, point[f] + share * (nearest_allowed - point[f]))
+        trial_lof = score(problem.graph, trial, problem.floor)
+        if trial_lof <= aim:
+            best, lof, normal = trial, trial_lof, share
+        else:
+            abnormal = share
+    return best, lof

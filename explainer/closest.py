@@ -1,0 +1,117 @@
+"""The nearest repair, and further ones that keep their distance from it."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from explainer.anchors import best_fits
+from explainer.compiled import Floats, Slots
+from explainer.explore import Walkers, explore
+from explainer.frame import Frame
+from explainer.graph import K
+from explainer.halfspaces import new_projection
+from explainer.patch import Patch, cut_patch
+from explainer.problem import Candidate, Problem
+
+
+class Budget(NamedTuple):
+    rows: int  # in the patch
+    walkers: int
+    scans: int  # of the patch, for each repair
+
+
+FAST = Budget(rows=128, walkers=8, scans=800)
+THOROUGH = Budget(rows=512, walkers=40, scans=16_000)
+
+_ATTEMPTS = 4
+
+
+class ClosestSearch:
+    """Explores a patch of rows near x, and checks the result against all rows.
+
+    If a row outside the patch spoils the result, the patch takes in the rows round it and the search
+    is repeated.
+    """
+
+    def __init__(self, problem: Problem, target: float, budget: Budget) -> None:
+        self._size = max(budget.rows, 4 * int(problem.graph.sizes[K]))
+        self._frame, self._target, self._budget = Frame(problem, self._size), target, budget
+        self._projection = new_projection(len(self._frame.free))
+        self._patch = cut_patch(self._frame, self._frame.own_rows)
+        self.lowest = np.inf
+        """The lowest score of any allowed point so far."""
+
+    def repairs(self, n: int, first: Candidate | None = None) -> list[Candidate]:
+        """Up to n repairs that are well apart, beginning with `first` if that is given."""
+        frame = self._frame
+        if not len(frame.free):
+            return [first] if first else []
+        if not (first := first or self._nearest(np.empty((0, len(frame.free))), 0.0)):
+            return []
+        found, apart = [first], self._separation(first.point) if n > 1 else 0.0
+        while len(found) < n:
+            avoided = np.array([frame.move(repair.point) * frame.prices for repair in found])
+            if not (candidate := self._nearest(avoided, apart)):
+                break
+            found.append(candidate)
+        return found
+
+    def _separation(self, point: Floats) -> float:
+        """The first repair's own length, kept between a tenth and a half of its neighbourhood's radius."""
+        frame = self._frame
+        radius = max(float(np.sqrt(frame.nearest_rows(point, frame.k)[1][-1])), frame.problem.floor)
+        length = float(np.linalg.norm(frame.move(point)))
+        return (min(max(length, radius / 10), radius / 2) or length / 10) * float(frame.prices.min())
+
+    def _nearest(self, avoided: Floats, apart: float) -> Candidate | None:
+        frame, scans, widened = self._frame, self._budget.scans, False
+        for attempt in range(_ATTEMPTS):
+            starts = self._starts(self._patch, skip=len(avoided))
+            walkers = Walkers(starts, np.full(len(starts), np.inf), avoided, apart * 1.001)
+            dice, target = _dice(len(self._patch.slots) // 4096), self._target * (1 - 1e-9)
+            explore(self._patch, self._projection, walkers, frame.k, target, dice, scans)
+            leaders = [w for w in walkers.lengths.argsort(kind="stable") if walkers.lengths[w] < np.inf]
+            missing: list[Slots] = []
+            for w in leaders if frame.stepped or attempt == _ATTEMPTS - 1 else leaders[:1]:
+                candidate = frame.verify(starts[w] / frame.prices, self._target)
+                self.lowest = min(self.lowest, candidate.score)
+                gaps = avoided - frame.move(candidate.point) * frame.prices
+                if candidate.score <= self._target and ((gaps**2).sum(axis=1) > apart**2).all():
+                    return candidate
+                missing = missing or [frame.nearest_rows(candidate.point, self._size // 2)[0]]
+            if not leaders and not widened:
+                # The rows that suit the features which cannot move may be far from x in those that can.
+                free = np.zeros(len(frame.problem.x), np.bool_)
+                free[frame.free] = True
+                fitting = best_fits(frame.problem, free, self._budget.walkers)[0]
+                missing = [frame.problem.graph.neighbours[fitting, : frame.k + 1].ravel()]
+                widened, scans = True, 3 * scans
+            elif not self._adds_rows(missing):
+                break
+            if self._adds_rows(missing):
+                rows = dict.fromkeys(np.concatenate([self._patch.slots, *missing]).tolist())
+                self._patch = cut_patch(frame, np.array(list(rows), np.int32))
+        return None
+
+    def _adds_rows(self, missing: list[Slots]) -> bool:
+        return any(not set(self._patch.slots.tolist()).issuperset(rows.tolist()) for rows in missing)
+
+    def _starts(self, patch: Patch, skip: int) -> Floats:
+        """x itself, the rows whose surroundings reach nearest to it, and the rows that fit it best."""
+        rows, wanted, target = len(patch.slots), self._budget.walkers, self._target
+        d2 = np.einsum("ij,ij->j", patch.offsets, patch.offsets)[:rows]
+        strain = np.sqrt(patch.rest2[:rows]) * patch.lrd
+        gap = np.sqrt(d2) - np.sqrt(np.maximum(target**2 - strain**2, 0.0)) / patch.lrd
+        by_gap = np.lexsort((gap, np.maximum(strain, target)))[skip % rows :]
+        by_fit = np.argsort(patch.rest2[:rows] + d2 / 100, kind="stable")
+        chosen = dict.fromkeys([*by_gap[: wanted - 3].tolist(), *by_fit[:wanted].tolist()])
+        starts = np.zeros((min(len(chosen) + 1, wanted), len(patch.offsets)))
+        starts[1:] = patch.offsets.T[list(chosen)[: wanted - 1]] * self._frame.prices
+        return starts
+
+
+@cache
+def _dice(extra: int) -> Floats:
+    """Random numbers, always the same, and many more than a patch has rows."""
+    return np.random.default_rng(0).random(20_011 + 4096 * extra)

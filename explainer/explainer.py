@@ -1,0 +1,187 @@
+"""Outlier scores and repairs for a static table."""
+
+import math
+import threading
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import nullcontext
+from numbers import Integral, Real
+from typing import Any, Self, get_args
+
+import numpy as np
+
+from explainer.compiled import Floats
+from explainer.explanation import Explanation, Repair
+from explainer.index import NeighbourIndex
+from explainer.leave_out import left_out
+from explainer.limits import FIXED, FREE, Limits, as_rules
+from explainer.problem import Candidate, Problem, distance
+from explainer.search import Effort, Method, find_repairs
+from explainer.sparse import Goal
+from explainer.tables import column_of, read_point, read_table
+
+
+class Explainer:
+    """The Local Outlier Factors of a table, and the changes that would make an outlier normal.
+
+    X, an array or a DataFrame, is used as given: scale it first if its columns have different units.
+    A point is scored as a member of the table, and a row as if it were moved, as in DCFO (Amico et
+    al., arXiv 2512.10659). A table of k rows or fewer uses all other rows as neighbours.
+
+    >>> grid = [[i, j] for i in range(6) for j in range(6)]
+    >>> lof = Explainer([*grid, [2, 12]], k=5)
+    >>> lof.outliers.tolist()
+    [36]
+    >>> lof.explain(row=36, method="sparse").repairs[0].changes
+    {1: (12.0, 6.0)}
+    """
+
+    def __init__(self, X: Any, k: int = 20, threshold: float = 1.5) -> None:
+        values, self._names = read_table(X)
+        self._threshold = _positive("threshold", threshold)
+        self._index = NeighbourIndex(values.shape[1], min(_count("k", k), len(values)), len(values))
+        self._index.load(values)
+        self._scores = self._index.scores()
+        self._scores.flags.writeable = False
+        self._free_rules = as_rules([FREE] * values.shape[1])
+        self._lock = threading.Lock()  # a row is hidden from the index while it is explained
+
+    @classmethod
+    def from_sklearn(cls, model: Any, threshold: float | None = None) -> Self:
+        """From a fitted `LocalOutlierFactor`, with its table, its k and, by default, its threshold."""
+        if not hasattr(model, "n_neighbors"):
+            raise TypeError(f"expected a LocalOutlierFactor, not {type(model).__name__}")
+        if not hasattr(model, "negative_outlier_factor_"):
+            raise ValueError("the LocalOutlierFactor is not fitted; call its fit method first")
+        parameters = {
+            name: value for name, value in model.effective_metric_params_.items() if value is not None
+        }
+        if model.effective_metric_ not in ("euclidean", "l2") or parameters:
+            raise ValueError(
+                f"only the plain Euclidean metric is supported, and the model uses {model.effective_metric_!r}"
+                + (f" with {', '.join(parameters)}" if parameters else "")
+            )
+        explainer = cls(model._fit_X, model.n_neighbors, -model.offset_ if threshold is None else threshold)
+        explainer._names = list(getattr(model, "feature_names_in_", explainer._names))
+        return explainer
+
+    @property
+    def threshold(self) -> float:
+        return self._threshold
+
+    @property
+    def scores(self) -> Floats:
+        """The LOF of each row."""
+        return self._scores
+
+    @property
+    def outliers(self) -> np.ndarray:
+        """The positions of the rows that score above the threshold."""
+        return np.flatnonzero(self._scores > self._threshold)
+
+    def explain(
+        self,
+        row: int | None = None,
+        *,
+        point: Any = None,
+        fixed: Iterable[Hashable] | None = None,
+        limits: Mapping[Any, Limits] | None = None,
+        n: int = 1,
+        method: Method = "closest",
+        effort: Effort = "fast",
+        target: float | None = None,
+    ) -> Explanation:
+        """Find up to n repairs of a row (by position) or of a new point.
+
+        Args:
+            fixed: Features that must not change, by name or position.
+            limits: What may be done to a feature, by name or position.
+            method: "closest" moves least, "sparse" changes the fewest features, and "dcfo" is the
+                paper's algorithm.
+            effort: "thorough" searches longer. It makes no difference to "dcfo".
+            target: A score below the threshold that the repairs must reach.
+        """
+        if (row is None) == (point is None):
+            raise ValueError("give either row or point")
+        n, method, effort = (
+            _count("n", n),
+            _choice("method", method, Method),
+            _choice("effort", effort, Effort),
+        )
+        rules, goal = self._rules(fixed, limits), self._goal(method, target)
+        if row is None:
+            subject: Any = nullcontext(read_point(point, self._names))
+        else:
+            row = self._position(row)
+            subject = left_out(self._index, row)
+        with self._lock, subject as x:
+            score = self._index.score(x) if row is None else float(self._scores[row])
+            if score <= self._threshold:
+                return Explanation("inlier", score)
+            found = find_repairs(self._index, x, rules, goal, n=n, method=method, effort=effort)
+        if found.obstacle is None:
+            return Explanation("found", score, [self._repair(found.problem, each) for each in found.repairs])
+        reason = found.obstacle.describe([*map(str, self._names)], goal.threshold)
+        return Explanation("not_found", score, reason=reason, lowest_score=min(found.lowest, score))
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            return {
+                "X": self._index.rows(),
+                "k": self._index.k,
+                "threshold": self._threshold,
+                "names": self._names,
+            }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Explainer.__init__(self, state["X"], state["k"], state["threshold"])
+        self._names = state["names"]
+
+    def _position(self, row: int) -> int:
+        rows = len(self._scores)
+        if not isinstance(row, Integral) or isinstance(row, bool):
+            raise TypeError(f"row must be a position, not {type(row).__name__}; pass values as point=")
+        if not -rows <= row < rows:
+            raise IndexError(f"there is no row {row}: X has {rows}")
+        return int(row) % rows
+
+    def _rules(self, fixed: Iterable[Hashable] | None, limits: Mapping[Any, Limits] | None) -> Floats:
+        if fixed is None and not limits:
+            return self._free_rules
+        columns = [FREE] * len(self._names)
+        for feature, given in (limits or {}).items():
+            if not isinstance(given, Limits):
+                raise TypeError(f"the limits of {feature!r} must be a Limits, not {type(given).__name__}")
+            columns[column_of(feature, self._names)] = given
+        for feature in () if fixed is None else [fixed] if isinstance(fixed, str | Integral) else fixed:
+            columns[column_of(feature, self._names)] = FIXED
+        return as_rules(columns)
+
+    def _goal(self, method: Method, target: float | None) -> Goal:
+        if target is None:
+            return Goal.inside(self._threshold) if method == "sparse" else Goal.exactly(self._threshold)
+        if _positive("target", target) > self._threshold:
+            raise ValueError(f"target ({target}) must not be above the threshold ({self._threshold})")
+        return Goal.exactly(float(target))
+
+    def _repair(self, problem: Problem, found: Candidate) -> Repair:
+        pairs = zip(self._names, problem.x.tolist(), found.point.tolist(), strict=True)
+        changes = {name: (before, after) for name, before, after in pairs if before != after}
+        return Repair(found.point, found.score, distance(problem, found.point), changes)
+
+
+def _count(name: str, value: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)
+
+
+def _positive(name: str, value: float) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def _choice(name: str, value: Any, choices: Any) -> Any:
+    if value not in get_args(choices):
+        raise ValueError(f"{name} must be {' or '.join(map(repr, get_args(choices)))}, not {value!r}")
+    return value

@@ -1,0 +1,77 @@
+"""The few hundred rows round a point, on which the nearest repair is sought whatever the table's size."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from explainer.compiled import Floats, Slots, kernel
+from explainer.frame import Frame
+from explainer.graph import Graph
+from explainer.lof import EPSILON, lof_as_member
+from explainer.scan import LANES
+
+
+class Patch(NamedTuple):
+    """Positions are moves times prices, so that the cheapest repair is the one nearest the origin."""
+
+    graph: Graph
+    floor: float
+    slots: Slots  # (rows,)
+    offsets: Floats  # (free features, padded rows): each row as a move
+    rest2: Floats  # (padded rows,): squared distance in the other features; inf for padding
+    inner: Floats  # (rows,): the least reachability from each row, d_{k-1} or the floor
+    lrd: Floats  # (rows,): each row's density without the point
+    box: Floats  # (3, free features): the least position, the greatest, and 1 / price
+    slot_d2: Floats  # (slots,): scratch, inf outside the patch
+
+
+def cut_patch(frame: Frame, rows: Slots) -> Patch:
+    graph, floor, k = frame.problem.graph, frame.problem.floor, frame.k
+    padded = -(-len(rows) // LANES) * LANES
+    offsets, rest2 = np.zeros((len(frame.free), padded)), np.full(padded, np.inf)
+    offsets[:, : len(rows)], rest2[: len(rows)] = frame.locate(rows)
+    inner, lrd = _densities(graph, floor, rows, k)
+    box = np.array([frame.lower * frame.prices, frame.upper * frame.prices, 1 / frame.prices])
+    return Patch(graph, floor, rows, offsets, rest2, inner, lrd, box, np.full(len(graph.radius2), np.inf))
+
+
+@kernel
+def _densities(graph: Graph, floor: float, rows: Slots, k: int) -> tuple[Floats, Floats]:
+    neighbours, distance2 = graph.neighbours, graph.distance2
+    inner, lrd = np.empty(len(rows)), np.empty(len(rows))
+    for i, o in enumerate(rows):
+        last = k if distance2[o, k] < np.inf else k - 1  # a table of k rows has only k - 1 others
+        reach = 0.0
+        for j in range(1, last + 1):
+            reach += np.sqrt(max(distance2[neighbours[o, j], last], distance2[o, j], floor * floor))
+        inner[i], lrd[i] = max(np.sqrt(distance2[o, k - 1]), floor), 1.0 / (reach / max(last, 1) + EPSILON)
+    return inner, lrd
+
+
+@kernel
+def measure(patch: Patch, position: Floats, d2: Floats) -> None:
+    """Fill d2 (padded rows,) with the squared distances from a position."""
+    offsets, rest2, rows = patch.offsets, patch.rest2, uint64(len(d2))
+    for i in range(rows):
+        d2[i] = rest2[i]
+    for f in range(uint64(len(position))):
+        move = position[f] * patch.box[2, f]
+        for i in range(rows):
+            gap = offsets[f, i] - move
+            d2[i] += gap * gap
+
+
+@kernel
+def lof_among(patch: Patch, d2: Floats, members: Slots) -> float:
+    """The score of the position that d2 was measured from, with `members` as its neighbours."""
+    slots, slot_d2 = patch.slots, patch.slot_d2
+    for i in range(uint64(len(slots))):
+        slot_d2[uint64(slots[i])] = d2[i]
+    knn, farthest = np.empty(len(members), np.int32), 0
+    for i, member in enumerate(members):
+        knn[i] = slots[member]
+        if d2[member] > d2[members[farthest]]:
+            farthest = i
+    knn[farthest], knn[-1] = knn[-1], knn[farthest]
+    return lof_as_member(patch.graph, slot_d2, knn, patch.floor)
