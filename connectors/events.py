@@ -60,8 +60,12 @@ class Repair(_Model):
     """The exact score of `values`."""
     distance: float | None = _optional()
     """The size of the change, in the scaled units that the score uses."""
+    marginal: bool | None = _optional()
+    """True if the score could be brought only just under the threshold, so that the repair may not last."""
     reason: str | None = _optional()
     """Why there is no repair."""
+    lowest_score: float | None = _optional()
+    """With no repair, the lowest score that was reached."""
 
 
 class _Event(_Model):

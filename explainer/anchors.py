@@ -6,15 +6,12 @@ that of a point which is rounded afterwards.
 
 import numpy as np
 from numba import uint64
-from numpy.typing import NDArray
 
 from explainer.compiled import Floats, Slots, kernel
 from explainer.graph import HEAD, NUMERIC, UNLISTED, K, list_neighbours
 from explainer.lof import EPSILON, score
-from explainer.problem import LOWER, START, UPPER, Problem, snap
+from explainer.problem import LOWER, START, UPPER, Mask, Problem, snap
 from explainer.scan import nearest
-
-Mask = NDArray[np.bool_]
 
 _BISECTIONS = 6
 _FEWEST_ROWS = 8  # looked at even when k is smaller

@@ -21,7 +21,7 @@ class Budget(NamedTuple):
     scans: int  # of the patch, for each repair
 
 
-FAST = Budget(rows=128, walkers=8, scans=800)
+FAST = Budget(rows=192, walkers=8, scans=350)
 THOROUGH = Budget(rows=512, walkers=40, scans=16_000)
 
 _ATTEMPTS = 4
@@ -98,14 +98,14 @@ class ClosestSearch:
         return any(not set(self._patch.slots.tolist()).issuperset(rows.tolist()) for rows in missing)
 
     def _starts(self, patch: Patch, skip: int) -> Floats:
-        """x itself, the rows whose surroundings reach nearest to it, and the rows that fit it best."""
+        """x itself, the rows whose surroundings reach nearest to it, and the normal rows that fit it best."""
         rows, wanted, target = len(patch.slots), self._budget.walkers, self._target
         d2 = np.einsum("ij,ij->j", patch.offsets, patch.offsets)[:rows]
         strain = np.sqrt(patch.rest2[:rows]) * patch.lrd
         gap = np.sqrt(d2) - np.sqrt(np.maximum(target**2 - strain**2, 0.0)) / patch.lrd
         by_gap = np.lexsort((gap, np.maximum(strain, target)))[skip % rows :]
-        by_fit = np.argsort(patch.rest2[:rows] + d2 / 100, kind="stable")
-        chosen = dict.fromkeys([*by_gap[: wanted - 3].tolist(), *by_fit[:wanted].tolist()])
+        by_fit = np.lexsort((patch.rest2[:rows] + d2 / 100, patch.oddness > target))
+        chosen = dict.fromkeys([*by_gap[: wanted // 2].tolist(), *by_fit[:wanted].tolist()])
         starts = np.zeros((min(len(chosen) + 1, wanted), len(patch.offsets)))
         starts[1:] = patch.offsets.T[list(chosen)[: wanted - 1]] * self._frame.prices
         return starts

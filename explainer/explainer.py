@@ -1,23 +1,20 @@
 """Outlier scores and repairs for a static table."""
 
-import math
 import threading
 from collections.abc import Hashable, Iterable, Mapping
-from contextlib import nullcontext
-from numbers import Integral, Real
-from typing import Any, Self, get_args
+from numbers import Integral
+from typing import Any, Self
 
 import numpy as np
 
 from explainer.compiled import Floats
-from explainer.explanation import Explanation, Repair
+from explainer.explanation import Explanation
 from explainer.index import NeighbourIndex
 from explainer.leave_out import left_out
-from explainer.limits import FIXED, FREE, Limits, as_rules
-from explainer.problem import Candidate, Problem, distance
-from explainer.search import Effort, Method, find_repairs
-from explainer.sparse import Goal
-from explainer.tables import column_of, read_point, read_table
+from explainer.limits import Limits
+from explainer.request import Request, count, positive
+from explainer.search import Effort, Method
+from explainer.tables import read_point, read_table
 
 
 class Explainer:
@@ -37,12 +34,11 @@ class Explainer:
 
     def __init__(self, X: Any, k: int = 20, threshold: float = 1.5) -> None:
         values, self._names = read_table(X)
-        self._threshold = _positive("threshold", threshold)
-        self._index = NeighbourIndex(values.shape[1], min(_count("k", k), len(values)), len(values))
+        self._threshold = positive("threshold", threshold)
+        self._index = NeighbourIndex(values.shape[1], min(count("k", k), len(values)), len(values))
         self._index.load(values)
         self._scores = self._index.scores()
         self._scores.flags.writeable = False
-        self._free_rules = as_rules([FREE] * values.shape[1])
         self._lock = threading.Lock()  # a row is hidden from the index while it is explained
 
     @classmethod
@@ -57,7 +53,7 @@ class Explainer:
         }
         if model.effective_metric_ not in ("euclidean", "l2") or parameters:
             raise ValueError(
-                f"only the plain Euclidean metric is supported, and the model uses {model.effective_metric_!r}"
+                f"only the Euclidean metric is supported; the model uses {model.effective_metric_!r}"
                 + (f" with {', '.join(parameters)}" if parameters else "")
             )
         explainer = cls(model._fit_X, model.n_neighbors, -model.offset_ if threshold is None else threshold)
@@ -102,26 +98,23 @@ class Explainer:
         """
         if (row is None) == (point is None):
             raise ValueError("give either row or point")
-        n, method, effort = (
-            _count("n", n),
-            _choice("method", method, Method),
-            _choice("effort", effort, Effort),
+        request = Request(
+            self._names,
+            self._threshold,
+            fixed=fixed,
+            limits=limits,
+            n=n,
+            method=method,
+            effort=effort,
+            target=target,
         )
-        rules, goal = self._rules(fixed, limits), self._goal(method, target)
         if row is None:
-            subject: Any = nullcontext(read_point(point, self._names))
-        else:
-            row = self._position(row)
-            subject = left_out(self._index, row)
-        with self._lock, subject as x:
-            score = self._index.score(x) if row is None else float(self._scores[row])
-            if score <= self._threshold:
-                return Explanation("inlier", score)
-            found = find_repairs(self._index, x, rules, goal, n=n, method=method, effort=effort)
-        if found.obstacle is None:
-            return Explanation("found", score, [self._repair(found.problem, each) for each in found.repairs])
-        reason = found.obstacle.describe([*map(str, self._names)], goal.threshold)
-        return Explanation("not_found", score, reason=reason, lowest_score=min(found.lowest, score))
+            x = read_point(point, self._names)
+            with self._lock:
+                return request.answer(self._index, x, self._index.score(x))
+        position = self._position(row)
+        with self._lock, left_out(self._index, position) as x:
+            return request.answer(self._index, x, float(self._scores[position]))
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
@@ -143,45 +136,3 @@ class Explainer:
         if not -rows <= row < rows:
             raise IndexError(f"there is no row {row}: X has {rows}")
         return int(row) % rows
-
-    def _rules(self, fixed: Iterable[Hashable] | None, limits: Mapping[Any, Limits] | None) -> Floats:
-        if fixed is None and not limits:
-            return self._free_rules
-        columns = [FREE] * len(self._names)
-        for feature, given in (limits or {}).items():
-            if not isinstance(given, Limits):
-                raise TypeError(f"the limits of {feature!r} must be a Limits, not {type(given).__name__}")
-            columns[column_of(feature, self._names)] = given
-        for feature in () if fixed is None else [fixed] if isinstance(fixed, str | Integral) else fixed:
-            columns[column_of(feature, self._names)] = FIXED
-        return as_rules(columns)
-
-    def _goal(self, method: Method, target: float | None) -> Goal:
-        if target is None:
-            return Goal.inside(self._threshold) if method == "sparse" else Goal.exactly(self._threshold)
-        if _positive("target", target) > self._threshold:
-            raise ValueError(f"target ({target}) must not be above the threshold ({self._threshold})")
-        return Goal.exactly(float(target))
-
-    def _repair(self, problem: Problem, found: Candidate) -> Repair:
-        pairs = zip(self._names, problem.x.tolist(), found.point.tolist(), strict=True)
-        changes = {name: (before, after) for name, before, after in pairs if before != after}
-        return Repair(found.point, found.score, distance(problem, found.point), changes)
-
-
-def _count(name: str, value: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or value < 1:
-        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
-    return int(value)
-
-
-def _positive(name: str, value: float) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
-
-
-def _choice(name: str, value: Any, choices: Any) -> Any:
-    if value not in get_args(choices):
-        raise ValueError(f"{name} must be {' or '.join(map(repr, get_args(choices)))}, not {value!r}")
-    return value

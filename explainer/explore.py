@@ -87,6 +87,10 @@ def explore(
         opening, detours = trial < len(lengths) and not resolve, 0
         if not resolve:
             w = trial if opening else _pick(lengths, spent / budget, roll[0])
+            if lengths[w] == np.inf and not opening:  # nothing has worked yet: start again from some row
+                opening, row = True, int(roll[6] ** 2 * len(patch.lrd))
+                for f in range(len(centre)):
+                    positions[w, f] = patch.offsets[f, row] / patch.box[2, f]
             length = 0.0 if opening else np.sqrt(dot(positions[w], positions[w]))
             shrink = 1.0 if opening else 1.0 - 0.7 * roll[1] ** 2
             jitter = 3.0 * roll[2] * length / np.sqrt(len(centre)) if roll[3] < 0.4 else 0.0
@@ -97,8 +101,9 @@ def explore(
             detours = 2 if opening else 1 if roll[5] < 0.3 else 0
             spent, trial = spent + 2, trial + 1
         # A detour is DCFO's own step: solve without the cell's walls, and take the neighbours found there.
-        for remaining in range(detours, -1, -1):
-            walled, lrd, signature = remaining == 0, 0.0, 1.0 + min(remaining, 1)
+        while detours >= 0:
+            walled, lrd, signature = detours == 0, 0.0, 1.0 + min(detours, 1)
+            detours -= 1
             for member in members:
                 lrd, signature = lrd + patch.lrd[member], signature + 2 * np.floor(dice[member] * 2.0**40)
             if tried[int(signature) % _MEMORY] == signature and not (opening or resolve):
@@ -118,5 +123,5 @@ def explore(
             elif allowance:
                 _propose(patch, solution, 0.0, roll, members)
                 spent += 1
-            elif not opening:
-                break
+            else:
+                detours = min(detours, 0 if opening else -1)

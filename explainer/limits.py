@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -45,6 +46,7 @@ class Limits:
         if self.direction not in (None, "increase", "decrease"):
             raise ValueError(f"direction must be 'increase' or 'decrease', not {self.direction!r}")
 
+    @cached_property
     def _column(self) -> tuple[float, ...]:
         if self.fixed:
             return -math.inf, math.inf, 0.0, 0.0, 0.0, 1.0
@@ -65,7 +67,7 @@ FIXED = Limits(fixed=True)
 
 def as_rules(limits: Sequence[Limits]) -> Floats:
     """The form that kernels read: (6, features), with rows MIN to COST."""
-    return np.array([each._column() for each in limits], np.float64).T.copy()
+    return np.array([each._column for each in limits], np.float64).T.copy()
 
 
 def is_fixed(rules: Floats, feature: int) -> bool:

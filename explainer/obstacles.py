@@ -6,15 +6,23 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from explainer.anchors import best_fits, gaps
-from explainer.compiled import Floats
+from explainer.compiled import Floats, Slots
 from explainer.graph import K
 from explainer.limits import STEP, is_fixed
-from explainer.problem import LOWER, START, UPPER, Problem
+from explainer.problem import LOWER, START, UPPER, Mask, Problem
 
 Kind = Literal["all_fixed", "contradiction", "fixed", "bounds", "step", "none_found"]
 
 _BLAMELESS_STRAIN = 0.25  # below this, the limits keep x from no normal row to speak of
 _BLAMED_SHARE = 0.25  # of the largest gap
+
+
+class Fit(NamedTuple):
+    """The rows that x can come nearest to with every movable feature."""
+
+    movable: Mask
+    rows: Slots
+    strain: float
 
 
 class Obstacle(NamedTuple):
@@ -47,10 +55,15 @@ def contradiction(problem: Problem, rules: Floats) -> Obstacle | None:
     return None
 
 
-def diagnose(problem: Problem, rules: Floats) -> Obstacle:
-    """Blame the features in which x stays farthest from the rows that it can come nearest to."""
+def best_fit(problem: Problem) -> Fit:
     movable = problem.moves[LOWER] <= problem.moves[UPPER]
-    rows, _, strain = best_fits(problem, movable, int(problem.graph.sizes[K]))
+    rows, _, strain = best_fits(problem, movable, problem.graph.sizes.item(K))
+    return Fit(movable, rows, strain)
+
+
+def diagnose(problem: Problem, rules: Floats, fit: Fit) -> Obstacle:
+    """Blame the features in which x stays farthest from the rows that it can come nearest to."""
+    movable, rows, strain = fit
     remaining = gaps(problem, movable, rows)[0].tolist()
     worst = sorted(range(len(remaining)), key=lambda f: -remaining[f])[:3]
     if strain > _BLAMELESS_STRAIN and remaining[worst[0]] > 0:

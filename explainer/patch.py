@@ -22,6 +22,7 @@ class Patch(NamedTuple):
     rest2: Floats  # (padded rows,): squared distance in the other features; inf for padding
     inner: Floats  # (rows,): the least reachability from each row, d_{k-1} or the floor
     lrd: Floats  # (rows,): each row's density without the point
+    oddness: Floats  # (rows,): roughly each row's own score
     box: Floats  # (3, free features): the least position, the greatest, and 1 / price
     slot_d2: Floats  # (slots,): scratch, inf outside the patch
 
@@ -31,22 +32,26 @@ def cut_patch(frame: Frame, rows: Slots) -> Patch:
     padded = -(-len(rows) // LANES) * LANES
     offsets, rest2 = np.zeros((len(frame.free), padded)), np.full(padded, np.inf)
     offsets[:, : len(rows)], rest2[: len(rows)] = frame.locate(rows)
-    inner, lrd = _densities(graph, floor, rows, k)
+    inner, lrd, oddness = _densities(graph, floor, rows, k)
     box = np.array([frame.lower * frame.prices, frame.upper * frame.prices, 1 / frame.prices])
-    return Patch(graph, floor, rows, offsets, rest2, inner, lrd, box, np.full(len(graph.radius2), np.inf))
+    slot_d2 = np.full(len(graph.radius2), np.inf)
+    return Patch(graph, floor, rows, offsets, rest2, inner, lrd, oddness, box, slot_d2)
 
 
 @kernel
-def _densities(graph: Graph, floor: float, rows: Slots, k: int) -> tuple[Floats, Floats]:
+def _densities(graph: Graph, floor: float, rows: Slots, k: int) -> tuple[Floats, Floats, Floats]:
     neighbours, distance2 = graph.neighbours, graph.distance2
-    inner, lrd = np.empty(len(rows)), np.empty(len(rows))
+    inner, lrd, oddness = np.empty(len(rows)), np.empty(len(rows)), np.empty(len(rows))
     for i, o in enumerate(rows):
         last = k if distance2[o, k] < np.inf else k - 1  # a table of k rows has only k - 1 others
-        reach = 0.0
+        reach, density = 0.0, 0.0
         for j in range(1, last + 1):
-            reach += np.sqrt(max(distance2[neighbours[o, j], last], distance2[o, j], floor * floor))
+            k_distance = max(np.sqrt(distance2[neighbours[o, j], last]), floor)
+            reach += max(k_distance, np.sqrt(distance2[o, j]))
+            density += 1.0 / (k_distance + EPSILON)
         inner[i], lrd[i] = max(np.sqrt(distance2[o, k - 1]), floor), 1.0 / (reach / max(last, 1) + EPSILON)
-    return inner, lrd
+        oddness[i] = density / max(last, 1) / lrd[i]
+    return inner, lrd, oddness
 
 
 @kernel

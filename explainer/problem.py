@@ -3,16 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explainer.compiled import Floats, kernel
 from explainer.graph import COUNT, HEAD, NUMERIC, Graph
 from explainer.index import NeighbourIndex
 from explainer.limits import COST, LARGEST_FALL, LARGEST_RISE, MAX, MIN, STEP
 
+Mask = NDArray[np.bool_]
+
 LOWER, UPPER, GRID, TENS, START, PRICE = range(6)
 
 _EXACT_INTEGERS = 1e15  # a float holds every integer below this
 _RECENT_ROWS = 32
+_NOTHING_SEEN = np.empty((3, 0))
+_EVERY = np.empty(0, np.bool_)
 
 
 class Problem(NamedTuple):
@@ -34,18 +39,24 @@ class Candidate(NamedTuple):
     score: float  # exact
 
 
-def pose(index: NeighbourIndex, x: Floats, rules: Floats, readings: NeighbourIndex | None = None) -> Problem:
-    """With `readings`, what the rules leave open is limited to the range and precision seen there."""
-    seen = _NOTHING_SEEN if readings is None else _seen(readings.graph)
+def pose(
+    index: NeighbourIndex,
+    x: Floats,
+    rules: Floats,
+    readings: NeighbourIndex | None = None,
+    only: Mask | None = None,
+) -> Problem:
+    """With `readings`, what the rules leave open is limited to the range and precision seen there.
+
+    That takes a pass over the readings, which `only` can confine to the features that matter.
+    """
+    seen = _NOTHING_SEEN if readings is None else _seen(readings.graph, _EVERY if only is None else only)
     return Problem(index.graph, index.floor, x, _moves(rules, seen, x, index.numeric))
 
 
 def distance(problem: Problem, point: Floats, priced: bool = False) -> float:
     """From x, as the score measures it; if `priced`, with each feature's part times its cost."""
     return _distance(problem.graph, problem.x, point, problem.moves, priced)
-
-
-_NOTHING_SEEN = np.empty((3, 0))
 
 
 @kernel
@@ -64,7 +75,7 @@ def _is_whole(value: float) -> bool:
 
 
 @kernel
-def _seen(graph: Graph) -> Floats:
+def _seen(graph: Graph, only: Mask) -> Floats:
     """(3, numeric features): the least value, the greatest, and the power of ten that they come in.
 
     Digits far finer than any recent change are noise from arithmetic, and do not count.
@@ -73,6 +84,9 @@ def _seen(graph: Graph) -> Floats:
     newest = graph.sizes[HEAD] + graph.sizes[COUNT] - 1
     seen = np.empty((3, graph.sizes[NUMERIC]))
     for f in range(seen.shape[1]):
+        if len(only) and not only[f]:
+            seen[0, f], seen[1, f], seen[2, f] = -np.inf, np.inf, 0.0
+            continue
         low, high, least_change = np.inf, -np.inf, np.inf
         for s in range(np.uint64(ring)):
             if columns[0, s] != np.inf:

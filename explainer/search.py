@@ -10,7 +10,7 @@ from explainer.dcfo import DcfoSearch
 from explainer.graph import NUMERIC
 from explainer.index import NeighbourIndex
 from explainer.limits import STEP
-from explainer.obstacles import Obstacle, contradiction, diagnose
+from explainer.obstacles import Obstacle, best_fit, contradiction, diagnose
 from explainer.problem import UPPER, Candidate, Problem, distance, pose
 from explainer.sparse import Goal, SparseSearch
 
@@ -39,11 +39,12 @@ def find_repairs(
     """Up to n repairs of x that score at most `goal.threshold` in the index, which must not be empty.
 
     Sparse repairs aim lower if the goal does, and keep to the range and precision of the `readings`
-    (by default the index's own rows). The other methods need every neighbour list to be present.
+    (by default the index's own rows).
     """
     if method == "sparse":
         problem = pose(index, x, rules, index if readings is None else readings)
     else:
+        index.listed()
         problem = pose(index, x, rules)
     if obstacle := contradiction(problem, rules):
         return Findings(problem, [], obstacle, np.inf)
@@ -54,7 +55,9 @@ def find_repairs(
     else:
         search = DcfoSearch(problem, goal.threshold)
         repairs, lowest = search.repairs(n), search.lowest
-    return Findings(problem, repairs, None if repairs else diagnose(problem, rules), lowest)
+    return Findings(
+        problem, repairs, None if repairs else diagnose(problem, rules, best_fit(problem)), lowest
+    )
 
 
 def _sparse(problem: Problem, goal: Goal, n: int, effort: Effort) -> tuple[list[Candidate], float]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from explainer import lof
-from explainer.anchors import Mask, anchor, approach, best_fits, descend, gaps
+from explainer.anchors import anchor, approach, best_fits, descend, gaps
 from explainer.compiled import Floats, Slots
 from explainer.graph import K
-from explainer.problem import LOWER, PRICE, START, UPPER, Candidate, Problem
+from explainer.problem import LOWER, PRICE, START, UPPER, Candidate, Mask, Problem
 
 _HOPELESS_STRAIN = 1.2  # times the threshold: features that leave more strain are not worth scoring
 _WORTH_DESCENDING = 1.15  # times the threshold
@@ -28,7 +28,7 @@ class Goal(NamedTuple):
 
     @classmethod
     def inside(cls, threshold: float) -> "Goal":
-        """Aim halfway to 1, the score of an ordinary point, so that a repair outlasts changes to the window."""
+        """Aim halfway to 1, the score of an ordinary point, so that a repair outlasts the window."""
         margin = max(threshold - 1.0, 0.0)
         return cls(threshold - margin / 2, threshold - margin / 6, threshold)
 
@@ -103,8 +103,8 @@ class SparseSearch:
     def _select(self, forced: Mask, allowed: Mask, most: int, first: bool) -> Candidate | None:
         _, enough, threshold = self._goal
         hopeless = _HOPELESS_STRAIN * threshold
-        if not first and best_fits(self._problem, allowed, self._k)[2] > hopeless:
-            return None
+        if best_fits(self._problem, allowed, self._k)[2] > hopeless:
+            return _better(None, self.reach(allowed, tries=12), threshold) if first else None
         free, size = forced.copy(), int(np.count_nonzero(forced))
         rows = best_fits(self._problem, free, self._k)[0]
         marginal: Candidate | None = None  # valid, but not good enough

@@ -1,14 +1,29 @@
-"""From a verdict to a repair in the user's own names and units."""
+"""From a verdict to a repair in the user's own names and units.
+
+The first alert of an incident gets a search. Later ones get the same advice for as long as the exact
+score confirms it, then new values for the same features, and a new search only when those fail too.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from connectors.events import Change, Repair
+from connectors.events import Repair
+from explainer.follow_up import NewValues, probe, reapply, retune
+from explainer.obstacles import contradiction, diagnose
+from explainer.problem import Candidate, Problem, pose
+from explainer.search import find_repairs
+from explainer.sparse import Goal
 from monitor.layout import Layout
+from monitor.rulebook import Rulebook
 from monitor.settings import FeatureSettings
 from monitor.verdict import Verdict
+
+_ALTERNATIVES = 2
+_NEAR_MISS = 1.2  # times the threshold
+_RETRY_EVERY = 8  # alerts, while a quick try is a near miss
+_MAX_RULEBOOKS = 256
+
+_rulebooks: dict[tuple[Any, ...], Rulebook] = {}
 
 
 class Advice(NamedTuple):
@@ -21,27 +36,95 @@ class Advice(NamedTuple):
 def advise(
     verdict: Verdict, layout: Layout, settings: FeatureSettings, filled: Sequence[str], memo: Any
 ) -> Advice:
-    """Borrow values from the nearest rows, the largest difference first, until the score is normal."""
-    index, x = verdict.index, verdict.x
-    held = {*settings.fixed_features, *filled}
-    free = np.array([f for f in range(layout.numeric) if layout.names[f] not in held], np.intp)
-    rows = index.rows()
-    gaps = ((rows - x) * index.weights)[:, : layout.numeric] ** 2
-    for row in np.argsort(gaps.sum(axis=1), kind="stable")[:10]:
-        y = x.copy()
-        for f in free[np.argsort(-gaps[row, free], kind="stable")]:
-            y[f] = rows[row, f]
-            if (score := index.score(y)) <= verdict.threshold:
-                changed = [f for f in free if y[f] != x[f]]
-                changes = [Change(feature=layout.names[f], from_=x[f], to=y[f]) for f in changed]
-                repair = Repair(
-                    status="found",
-                    summary=", ".join(f"change {c.feature} from {c.from_} to {c.to}" for c in changes),
-                    changes=changes,
-                    values=layout.describe(y),
-                    score=score,
-                    distance=float(np.linalg.norm(((y - x) * index.weights)[changed])),
-                )
-                return Advice(repair, [], None, None)
-    reason = "no normal point was found" if len(free) else "every feature is fixed"
-    return Advice(Repair(status="not_found", summary=f"no repair: {reason}", reason=reason), [], None, None)
+    """The memo is [alerts since the last search, the new values by name of each repair last given]."""
+    adviser = _Adviser(verdict, layout, _rulebook(layout, settings, filled))
+    if not memo:
+        return adviser.search(still_valid=None)
+    age, earlier = memo
+    return adviser.follow_up(age + 1, earlier) if earlier else adviser.try_again(age + 1)
+
+
+def _rulebook(layout: Layout, settings: FeatureSettings, filled: Sequence[str]) -> Rulebook:
+    # Settings are frozen but not hashable. A rulebook keeps its settings alive, so their id stays theirs.
+    key = id(settings), layout.names, layout.numeric, *filled
+    if (rulebook := _rulebooks.get(key)) is None:
+        if len(_rulebooks) >= _MAX_RULEBOOKS:
+            _rulebooks.clear()
+        rulebook = _rulebooks[key] = Rulebook(layout, settings, filled)
+    return rulebook
+
+
+class _Adviser:
+    """The three ways to advise on one alert."""
+
+    def __init__(self, verdict: Verdict, layout: Layout, rulebook: Rulebook) -> None:
+        self._verdict, self._layout, self._rulebook = verdict, layout, rulebook
+        self._goal = Goal.inside(verdict.threshold)
+
+    def search(self, still_valid: bool | None) -> Advice:
+        verdict, rules = self._verdict, self._rulebook.rules
+        found = find_repairs(
+            verdict.index, verdict.x, rules, self._goal, n=1 + _ALTERNATIVES, readings=verdict.readings
+        )
+        if found.obstacle is None:
+            return self._advice(found.problem, found.repairs, 0, still_valid)
+        repair = self._rulebook.not_found(
+            self._layout, found.obstacle, self._goal, min(found.lowest, verdict.score)
+        )
+        return Advice(repair, [], [0, []], still_valid)
+
+    def follow_up(self, age: int, earlier: list[dict[str, float]]) -> Advice:
+        verdict, goal, rules = self._verdict, self._goal, self._rulebook.rules
+        problem = pose(verdict.index, verdict.x, rules)
+        if not (values := self._by_column(earlier[0])):
+            return self.search(still_valid=False)
+        repair = reapply(problem, values)
+        still_valid = repair.score <= goal.threshold
+        if repair.score > goal.enough and not contradiction(problem, rules):
+            retuned = retune(verdict.index, verdict.x, rules, goal, values, verdict.readings)
+            repair = retuned if retuned.score <= goal.enough or not still_valid else repair
+        elif len(values) > 1:
+            # Part of the fault may have cleared. Each alert tests one change, so that this stays cheap.
+            del values[list(values)[age % len(values)]]
+            fewer = reapply(problem, values)
+            repair = fewer if fewer.score <= goal.aim else repair
+        if repair.score > goal.threshold:
+            return self.search(still_valid)
+        repairs = [repair]
+        for other in earlier[1:]:
+            if (alternative := reapply(problem, self._by_column(other))).score <= goal.threshold:
+                repairs.append(alternative)
+        return self._advice(problem, repairs, age, still_valid)
+
+    def try_again(self, age: int) -> Advice:
+        """The last alert had no repair."""
+        verdict, goal, rules = self._verdict, self._goal, self._rulebook.rules
+        problem, lowest = pose(verdict.index, verdict.x, rules), verdict.score
+        if not (obstacle := contradiction(problem, rules)):
+            reached, fit = probe(problem, goal)
+            if reached <= goal.threshold * (_NEAR_MISS if age >= _RETRY_EVERY else 1.0):
+                return self.search(still_valid=None)
+            obstacle, lowest = diagnose(problem, rules, fit), min(reached, lowest)
+        return Advice(self._rulebook.not_found(self._layout, obstacle, goal, lowest), [], [age, []], None)
+
+    def _advice(
+        self, problem: Problem, repairs: list[Candidate], age: int, still_valid: bool | None
+    ) -> Advice:
+        rulebook, note = self._rulebook, " (recent average)" if self._verdict.view == "trend" else ""
+        told, memo = [], []
+        for each in repairs:
+            told.append(repair := rulebook.found(self._layout, problem, each, self._goal, note=note))
+            memo.append({c.feature: each.point.item(rulebook.columns[c.feature]) for c in repair.changes})
+        return Advice(told[0], told[1:], [age, memo], still_valid)
+
+    def _by_column(self, remembered: dict[str, float]) -> NewValues:
+        """Empty if a feature or a category has gone since."""
+        layout, values = self._layout, {}
+        for name, value in remembered.items():
+            column = self._rulebook.columns.get(name)
+            if column is None or (
+                column >= layout.numeric and value not in layout.categories[column - layout.numeric]
+            ):
+                return {}
+            values[column] = value
+        return values

@@ -1,0 +1,91 @@
+"""A caller's request for repairs: checked, then answered."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, get_args
+
+from explainer.compiled import Floats
+from explainer.explanation import Explanation, Repair
+from explainer.index import NeighbourIndex
+from explainer.limits import FIXED, FREE, Limits, as_rules
+from explainer.problem import Candidate, Problem, distance
+from explainer.search import Effort, Method, find_repairs
+from explainer.sparse import Goal
+from explainer.tables import column_of
+
+
+class Request:
+    """The arguments are those of `Explainer.explain`."""
+
+    def __init__(
+        self,
+        names: Sequence[Hashable],
+        threshold: float,
+        *,
+        fixed: Iterable[Hashable] | None,
+        limits: Mapping[Any, Limits] | None,
+        n: int,
+        method: Method,
+        effort: Effort,
+        target: float | None,
+    ) -> None:
+        self._names, self._threshold, self._n = names, threshold, count("n", n)
+        self._method, self._effort = _choice("method", method, Method), _choice("effort", effort, Effort)
+        self._rules = _rules(names, fixed, limits)
+        self._goal = goal_for(method, threshold, target)
+
+    def answer(self, index: NeighbourIndex, x: Floats, score: float) -> Explanation:
+        if not score > self._threshold:
+            return Explanation("inlier", score)
+        found = find_repairs(
+            index, x, self._rules, self._goal, n=self._n, method=self._method, effort=self._effort
+        )
+        if found.obstacle is None:
+            return Explanation("found", score, [self._repair(found.problem, each) for each in found.repairs])
+        reason = found.obstacle.describe([*map(str, self._names)], self._goal.threshold)
+        return Explanation("not_found", score, reason=reason, lowest_score=min(found.lowest, score))
+
+    def _repair(self, problem: Problem, found: Candidate) -> Repair:
+        values = zip(self._names, problem.x.tolist(), found.point.tolist(), strict=True)
+        changes = {name: (before, after) for name, before, after in values if before != after}
+        return Repair(found.point, found.score, distance(problem, found.point), changes)
+
+
+def goal_for(method: Method, threshold: float, target: float | None) -> Goal:
+    if target is None:
+        return Goal.inside(threshold) if method == "sparse" else Goal.exactly(threshold)
+    if positive("target", target) > threshold:
+        raise ValueError(f"target ({target:g}) must not be above the threshold ({threshold:g})")
+    return Goal.exactly(float(target))
+
+
+def count(name: str, value: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)
+
+
+def positive(name: str, value: float) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def _choice(name: str, value: Any, choices: Any) -> Any:
+    if value not in get_args(choices):
+        raise ValueError(f"{name} must be {' or '.join(map(repr, get_args(choices)))}, not {value!r}")
+    return value
+
+
+def _rules(
+    names: Sequence[Hashable], fixed: Iterable[Hashable] | None, limits: Mapping[Any, Limits] | None
+) -> Floats:
+    columns = [FREE] * len(names)
+    for feature, given in (limits or {}).items():
+        if not isinstance(given, Limits):
+            raise TypeError(f"the limits of {feature!r} must be a Limits, not {type(given).__name__}")
+        columns[column_of(feature, names)] = given
+    for feature in () if fixed is None else [fixed] if isinstance(fixed, str | Integral) else fixed:
+        columns[column_of(feature, names)] = FIXED
+    return as_rules(columns)

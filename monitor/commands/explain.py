@@ -1,0 +1,132 @@
+"""inlier explain"""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from connectors.files import read_records
+from connectors.outputs import create_binary, csv_text, refuse_overwriting
+from connectors.records import InputError
+from monitor.config import Config
+from monitor.settings import FeatureSettings
+from monitor.terminal import note, say
+
+if TYPE_CHECKING:
+    from monitor.table import Outlier, Table
+
+USAGE = "FILE [settings]"
+GROUPS = (FeatureSettings,)
+
+_SKIPS_SHOWN = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the table; - is standard input")
+    parser.add_argument("--out", metavar="OUT", help="write the repairs to a .csv or .json file")
+    parser.add_argument(
+        "--method",
+        choices=("closest", "sparse", "dcfo"),
+        default="closest",
+        help="the smallest move (the default), the fewest features, or the DCFO paper's algorithm",
+    )
+    parser.add_argument("--effort", choices=("fast", "thorough"), default="fast", help="how long to search")
+    parser.add_argument(
+        "--alternatives", type=int, default=0, metavar="N", help="further repairs for each outlier"
+    )
+    parser.add_argument(
+        "--target", type=float, metavar="X", help="a score below the threshold for repairs to reach"
+    )
+
+
+def main(arguments: argparse.Namespace, config: Config) -> int:
+    # Imported here, so that --help does not wait for numba.
+    from tqdm import tqdm
+
+    from explainer.compiled import on_first_compile
+    from explainer.request import goal_for
+    from monitor.table import Table
+
+    settings = config.get(FeatureSettings)
+    if arguments.alternatives < 0:
+        raise InputError("--alternatives must not be negative")
+    write = {".csv": _as_csv, ".json": _as_json}.get(Path(arguments.out or "").suffix.lower())
+    if arguments.out and not write:
+        raise InputError(f"--out must end in .csv or .json, and {arguments.out} does not")
+    refuse_overwriting([arguments.file, arguments.config], [arguments.out])
+    with ExitStack() as stack:
+        stack.enter_context(on_first_compile(lambda: note("Compiling the kernels; this happens only once.")))
+        table = Table(read_records(arguments.file), settings)
+        try:
+            goal = goal_for(arguments.method, table.threshold, arguments.target)
+        except ValueError as error:
+            raise InputError(f"--{error}") from None
+        file = stack.enter_context(create_binary(arguments.out)) if write else None
+        _describe(table)
+        outliers = [
+            table.explain(position, goal, 1 + arguments.alternatives, arguments.method, arguments.effort)
+            for position in tqdm(
+                table.outliers, desc="repairing", unit=" outliers", leave=False, disable=None
+            )
+        ]
+        if write and file:
+            file.writelines(write(table, outliers))
+    for outlier in () if write else outliers:
+        say(f"row {outlier.row}, score {outlier.score:.2f}: {outlier.repair.summary}")
+        for alternative in outlier.alternatives:
+            say(f"    or {alternative.summary}")
+    repaired = sum(outlier.repair.status == "found" for outlier in outliers)
+    say(
+        f"{len(outliers):,} of {len(table.scores):,} rows score above {table.threshold:.4g}; {repaired:,} repaired"
+        + (f"; written to {arguments.out}" if write else "")
+    )
+    return 0
+
+
+def _describe(table: "Table") -> None:
+    note(f"scoring {', '.join(table.layout.names)} (choose with --features or --ignore)")
+    for row, why in table.skipped[:_SKIPS_SHOWN]:
+        note(f"skipped row {row}: {why}")
+    if len(table.skipped) > _SKIPS_SHOWN:
+        note(f"skipped {len(table.skipped):,} rows in all")
+    if table.duplicates:
+        note(f"rows dropped as duplicates of earlier ones: {table.duplicates:,}")
+    if table.lowered:
+        note("no row scores above 1.5, so the top 5% are explained (--threshold overrides this)")
+
+
+def _as_csv(table: "Table", outliers: list["Outlier"]) -> Iterator[bytes]:
+    """One line for each repair; rank 0 is the best."""
+
+    def line(*cells: object) -> bytes:
+        texts = (csv_text(c) if isinstance(c, str) else "" if c is None else repr(c) for c in cells)
+        return (",".join(texts) + "\n").encode(errors="backslashreplace")
+
+    names = table.layout.names
+    yield line(
+        "row", "score", "rank", "status", "summary", "repair_score", "distance", *(f"to:{n}" for n in names)
+    )
+    for outlier in outliers:
+        for rank, repair in enumerate([outlier.repair, *outlier.alternatives]):
+            about = (
+                outlier.row,
+                outlier.score,
+                rank,
+                repair.status,
+                repair.summary,
+                repair.score,
+                repair.distance,
+            )
+            yield line(*about, *map((repair.values or {}).get, names))
+
+
+def _as_json(table: "Table", outliers: list["Outlier"]) -> Iterator[bytes]:
+    from pydantic_core import to_json
+
+    document = {
+        "features": table.layout.names,
+        "threshold": table.threshold,
+        "outliers": [outlier._asdict() for outlier in outliers],
+    }
+    yield to_json(document, indent=2, inf_nan_mode="null") + b"\n"

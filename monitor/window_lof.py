@@ -1,0 +1,117 @@
+"""Sliding-window LOF as a river anomaly detector."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from river.anomaly.base import AnomalyDetector
+
+from explainer import Explanation, Limits
+from explainer.compiled import Floats
+from explainer.index import NeighbourIndex
+from explainer.request import Request, count, positive
+from explainer.search import Effort, Method
+from monitor.values import MAX_MAGNITUDE
+
+
+class WindowLOF(AnomalyDetector):
+    """The exact Local Outlier Factor of a record among the last `window` records learned.
+
+    A score near 1 means that the record lies in a region as dense as its neighbours' regions; above
+    `threshold` it is an outlier, which `explain_one` can repair. Values are used as given, so put a
+    scaler in front if the features have different units.
+
+    A missing, None or NaN feature takes its last learned value. A new feature counts once it has been
+    learned, and the earlier records are given its first value. With nothing learned, every score is 1.
+
+    >>> model = WindowLOF(k=5)
+    >>> for i in range(36):
+    ...     model.learn_one({"flow": i % 6, "pressure": i // 6})
+    >>> model.score_one({"flow": 2, "pressure": 12}) > model.threshold
+    True
+    >>> list(model.explain_one({"flow": 2, "pressure": 12}).repairs[0].changes)
+    ['pressure']
+
+    Reference: Breunig, Kriegel, Ng and Sander, "LOF: Identifying Density-Based Local Outliers", 2000.
+    """
+
+    def __init__(self, k: int = 20, window: int = 1000, threshold: float = 1.5) -> None:
+        self.k, self.window = count("k", k), count("window", window)
+        self.threshold = positive("threshold", threshold)
+        if window < k:
+            raise ValueError(f"window ({window}) must be at least k ({k})")
+        self._last: dict[Hashable, float] = {}  # in the order of the index's columns
+        self._index: NeighbourIndex | None = None
+
+    @property
+    def features(self) -> list[Hashable]:
+        """The features learned so far, in the order of a repair's `point`."""
+        return list(self._last)
+
+    def learn_one(self, x: Mapping[Any, Any]) -> None:
+        values = _numbers(x)
+        if not values.keys() <= self._last.keys():
+            self._widen(values)
+        if self._index is not None:
+            self._last.update(values)
+            self._index.insert(self._vector(values))
+
+    def score_one(self, x: Mapping[Any, Any]) -> float:
+        values = _numbers(x)
+        return 1.0 if self._index is None else self._index.score(self._vector(values))
+
+    def explain_one(
+        self,
+        x: Mapping[Any, Any],
+        *,
+        fixed: Iterable[Hashable] | None = None,
+        limits: Mapping[Any, Limits] | None = None,
+        n: int = 1,
+        method: Method = "sparse",
+        effort: Effort = "fast",
+        target: float | None = None,
+    ) -> Explanation:
+        """As `Explainer.explain`, against the current window. Missing features are never changed."""
+        if self._index is None:
+            raise ValueError("nothing has been learned yet, so there is nothing to compare the record with")
+        values = _numbers(x)
+        limits = {**(limits or {}), **{name: Limits(fixed=True) for name in self._last if name not in values}}
+        request = Request(
+            self.features,
+            self.threshold,
+            fixed=fixed,
+            limits=limits,
+            n=n,
+            method=method,
+            effort=effort,
+            target=target,
+        )
+        point = self._vector(values)
+        return request.answer(self._index, point, self._index.score(point))
+
+    def _vector(self, values: Mapping[Hashable, float]) -> Floats:
+        return np.array([values.get(name, last) for name, last in self._last.items()])
+
+    def _widen(self, values: Mapping[Hashable, float]) -> None:
+        new = sorted(values.keys() - self._last.keys(), key=repr)  # whatever order the record has them in
+        rows = np.empty((0, 0)) if self._index is None else self._index.rows()
+        self._last.update({name: values[name] for name in new})
+        self._index = NeighbourIndex(len(self._last), self.k, self.window)
+        self._index.load(np.hstack([rows, np.tile([values[name] for name in new], (len(rows), 1))]))
+
+
+def _numbers(x: Mapping[Any, Any]) -> dict[Hashable, float]:
+    """The features that have a value."""
+    values = {}
+    for name, value in x.items():
+        if type(value) is not float and value is not None and not isinstance(value, Real | np.bool_):
+            raise TypeError(
+                f"{name!r} is {value!r}, not a number; encode or discard it earlier in the pipeline"
+            )
+        if value is not None and not math.isnan(number := float(value)):
+            if abs(number) > MAX_MAGNITUDE:
+                raise ValueError(f"{name!r} is {number}, beyond the limit of ±{MAX_MAGNITUDE:g}")
+            values[name] = number
+    return values
