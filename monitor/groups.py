@@ -3,7 +3,9 @@
 The modules named here import nothing heavier than pydantic.
 """
 
+from connectors.kafka.options import KafkaOptions
 from connectors.options import Options
+from monitor.service.options import ServiceOptions
 from monitor.settings import Settings
 
-ALL_GROUPS: tuple[type[Options], ...] = (Settings,)
+ALL_GROUPS: tuple[type[Options], ...] = (Settings, KafkaOptions, ServiceOptions)

@@ -1,0 +1,1 @@
+"""Kafka: configured clients, group membership, topics, transactions and a chunked state log."""

@@ -1,0 +1,114 @@
+"""Clients for one cluster, with its security settings and with defaults that lose nothing."""
+
+import ssl
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaTimeoutError, SaslAuthenticationFailedError, UnsupportedSaslMechanismError
+
+from connectors.kafka.errors import Denied, Interrupted
+from connectors.kafka.options import KafkaOptions
+from connectors.kafka.workarounds import ConnectionFailures, construct, keep_finished_joins
+from connectors.records import InputError
+
+_Client = TypeVar("_Client")
+
+
+class Cluster:
+    """Each factory connects, or raises Interrupted with the reason. Keywords go to kafka-python."""
+
+    def __init__(self, options: KafkaOptions) -> None:
+        if not options.brokers:
+            raise InputError("--brokers is required, as HOST:PORT")
+        self.options = options
+        self.address = ",".join(options.brokers)
+        self._config: dict[str, Any] = {
+            "bootstrap_servers": list(options.brokers),
+            "client_id": "inlier",
+            "bootstrap_timeout_ms": 5000,
+            "request_timeout_ms": 15_000,
+            "reconnect_backoff_max_ms": 1000,
+            "metadata_max_age_ms": 30_000,
+            **_security(options),
+        }
+
+    def admin(self) -> KafkaAdminClient:
+        return self._connect(KafkaAdminClient, {})
+
+    def consumer(self, **config: Any) -> KafkaConsumer:
+        """Reads committed records only, commits nothing by itself, and may be polled briefly."""
+        defaults = {
+            "isolation_level": "read_committed",
+            "enable_auto_commit": False,
+            "auto_offset_reset": "earliest",
+            "allow_auto_create_topics": False,
+            "metrics_enabled": False,
+        }
+        consumer = self._connect(KafkaConsumer, defaults | config)
+        keep_finished_joins(consumer)
+        return consumer
+
+    def producer(self, **config: Any) -> KafkaProducer:
+        """Its queue has no limit, so flush it regularly."""
+        defaults = {
+            "acks": "all",
+            "compression_type": None if self.options.compression == "none" else self.options.compression,
+            "allow_auto_create_topics": False,
+            "max_block_ms": 15_000,
+            "metrics_enabled": False,
+        }
+        return self._connect(KafkaProducer, defaults | config)
+
+    def _connect(self, kind: Callable[..., _Client], config: dict[str, Any]) -> _Client:
+        with ConnectionFailures() as failures:
+            try:
+                return construct(kind, **self._config | config)
+            except (KafkaTimeoutError, SaslAuthenticationFailedError) as error:
+                raise self._explain(failures.latest or error) from None
+
+    def _explain(self, cause: BaseException) -> Interrupted:
+        text, start = str(cause), f"cannot connect to Kafka at {self.address}"
+        if isinstance(cause, SaslAuthenticationFailedError | UnsupportedSaslMechanismError):
+            return Denied(f"{start}: the login failed; check the SASL mechanism, user name and password")
+        if "CERTIFICATE_VERIFY_FAILED" in text:
+            reason = text.partition("verify failed: ")[2].partition(" (_ssl")[0]
+            return Denied(f"{start}: its certificate is not trusted ({reason}); check --tls-ca-file")
+        if "refused" in text.lower() or "ECONNREFUSED" in text:
+            return Interrupted(f"{start}: connection refused")
+        if "DNS" in text:
+            return Interrupted(f"{start}: the host name does not resolve")
+        return Interrupted(f"{start}: no usable answer; check the address and the TLS and SASL settings")
+
+
+def _security(options: KafkaOptions) -> dict[str, Any]:
+    protocol = "SSL" if options.encrypted else "PLAINTEXT"
+    config: dict[str, Any] = {"security_protocol": protocol}
+    if options.encrypted:
+        config["ssl_context"] = _tls_context(options)
+    if options.sasl_mechanism and options.sasl_password:
+        config |= {
+            "security_protocol": f"SASL_{protocol}",
+            "sasl_mechanism": options.sasl_mechanism,
+            "sasl_plain_username": options.sasl_username,
+            "sasl_plain_password": options.sasl_password.get_secret_value(),
+        }
+    return config
+
+
+def _tls_context(options: KafkaOptions) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=options.tls_ca_file)
+    except OSError as error:
+        raise InputError(f"--tls-ca-file: cannot load {options.tls_ca_file}: {error.strerror}") from None
+    if options.tls_cert_file:
+        # Never None, which would make OpenSSL prompt on the terminal.
+        password = options.tls_key_password.get_secret_value() if options.tls_key_password else ""
+        try:
+            context.load_cert_chain(options.tls_cert_file, options.tls_key_file, password)
+        except OSError as error:
+            raise InputError(
+                f"cannot load the client certificate {options.tls_cert_file}: {error.strerror}; "
+                "check it, --tls-key-file and INLIER_TLS_KEY_PASSWORD"
+            ) from None
+    return context

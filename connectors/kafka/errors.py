@@ -1,0 +1,40 @@
+"""Kafka's failures, sorted by what to do about them."""
+
+from kafka import errors
+
+
+class Interrupted(Exception):
+    """Contact or membership was lost. New clients, starting from what was committed, may succeed."""
+
+
+class Denied(Interrupted):
+    """The brokers answer, but the credentials or their certificate were not accepted."""
+
+
+class Failed(OSError):
+    """Trying again will not help."""
+
+
+_ADVICE: tuple[tuple[type[Exception], str], ...] = (
+    (
+        errors.TransactionalIdAuthorizationFailedError,
+        "allow transactional ids that start with the group's name, or use --guarantee at-least-once",
+    ),
+    (errors.AuthorizationError, "the user lacks a permission; docs/operating.md lists those needed"),
+    (errors.InvalidSessionTimeoutError, "the brokers do not allow this --session-timeout"),
+    (errors.InconsistentGroupProtocolError, "another application uses this group; choose another --group"),
+    (errors.UnsupportedVersionError, "without transactions, use --guarantee at-least-once"),
+    (errors.IncompatibleBrokerVersion, "without transactions, use --guarantee at-least-once"),
+)
+
+
+def describe(error: BaseException) -> str:
+    name, text = type(error).__name__, str(error)
+    return text if name in text or isinstance(error, Interrupted) else f"{name}: {text}".removesuffix(": ")
+
+
+def refuse_if_permanent(error: BaseException) -> None:
+    for kind, advice in _ADVICE:
+        # A producer in an error state names the first failure only in its message.
+        if isinstance(error, kind) or kind.__name__ in str(error):
+            raise Failed(f"Kafka refused with {describe(error)}; {advice}") from error

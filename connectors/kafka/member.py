@@ -1,0 +1,99 @@
+"""One member of a consumer group, whose partitions stay paused until their owner is ready for them."""
+
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+from kafka import ConsumerRebalanceListener, TopicPartition
+from kafka.consumer.fetcher import ConsumerRecord
+from kafka.coordinator.assignors.cooperative_sticky import CooperativeStickyAssignor
+from kafka.errors import KafkaError
+from kafka.structs import ConsumerGroupMetadata, MemberState
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.errors import Interrupted
+
+POLL_RECORDS = 1000
+
+
+class Handover(NamedTuple):
+    gained: bool
+    partitions: list[int]
+
+
+class Member(ConsumerRebalanceListener):
+    """Rebalances are cooperative: partitions that stay are not interrupted.
+
+    After each `poll`, apply `handovers` before using its records.
+    """
+
+    def __init__(self, cluster: Cluster, topic: str, group: str, session_timeout: float) -> None:
+        self.handovers: deque[Handover] = deque()
+        self.membership: ConsumerGroupMetadata | None = None  # None during a rebalance
+        self.consumer = cluster.consumer(
+            group_id=group,
+            partition_assignment_strategy=[CooperativeStickyAssignor],
+            session_timeout_ms=round(session_timeout * 1000),
+            heartbeat_interval_ms=min(round(session_timeout * 250), 1000),
+            max_poll_interval_ms=120_000,
+            auto_offset_reset="none",  # skipping what retention has removed must be the caller's choice
+            max_poll_records=POLL_RECORDS,
+            # A fetch costs as much as a hundred records, so wait a moment for a few to gather.
+            fetch_min_bytes=64 << 10,
+            fetch_max_wait_ms=30,
+            fetch_max_bytes=16 << 20,
+            retry_backoff_ms=20,
+        )
+        self._topic = topic
+        self._lost = False
+        self.consumer.subscribe([topic], listener=self)
+
+    def poll(self, seconds: float) -> dict[int, list[ConsumerRecord]]:
+        batches = self.consumer.poll(timeout_ms=seconds * 1000)
+        # Kept, and not read again at commit time: a member that is expelled in between has the
+        # generation -1, with which the broker would accept its offsets unchecked.
+        membership = self.consumer.group_metadata()
+        self.membership = membership if membership.state == MemberState.STABLE else None
+        if self._lost:
+            raise Interrupted("the group gave this worker's partitions to others while it was unresponsive")
+        return {place.partition: records for place, records in batches.items()}
+
+    def read_from(self, partition: int, offset: int) -> None:
+        self.consumer.seek(self._place(partition), offset)
+        self.resume(partition)
+
+    def pause(self, partition: int) -> None:
+        self.consumer.pause(self._place(partition))
+
+    def resume(self, partition: int) -> None:
+        self.consumer.resume(self._place(partition))
+
+    def position(self, partition: int) -> int | None:
+        """The next offset to be polled. Transaction markers move it without any record."""
+        return self.consumer.position(self._place(partition), timeout_ms=0)
+
+    def end(self, partition: int) -> int | None:
+        """The partition's end, as of the latest fetch."""
+        return self.consumer.highwater(self._place(partition))
+
+    def close(self) -> None:
+        with suppress(KafkaError):
+            self.consumer.close(autocommit=False, timeout_ms=2000)
+
+    # These three run on the consumer's I/O thread, inside `poll`, and must not block.
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        for place in assigned:
+            self.consumer.pause(place)
+            self.consumer.seek(place, 0)  # without a position, `poll` would wait for the committed one
+        self.handovers.append(Handover(True, sorted(place.partition for place in assigned)))
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        self.handovers.append(Handover(False, sorted(place.partition for place in revoked)))
+
+    def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
+        self._lost = True
+
+    def _place(self, partition: int) -> TopicPartition:
+        return TopicPartition(self._topic, partition)

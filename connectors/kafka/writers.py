@@ -1,0 +1,158 @@
+"""Publishing results together with the input offsets that led to them."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from kafka import KafkaProducer, TopicPartition
+from kafka.errors import KafkaTimeoutError
+from kafka.structs import OffsetAndMetadata
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.errors import Interrupted
+from connectors.kafka.member import Member
+from connectors.kafka.messages import Outgoing, deliver
+from connectors.kafka.workarounds import abandon
+
+COMMIT_SECONDS = 30
+
+
+@dataclass
+class Commit:
+    results: list[Outgoing] = field(default_factory=list)
+    state: list[Outgoing] = field(default_factory=list)
+    offsets: dict[TopicPartition, OffsetAndMetadata] = field(default_factory=dict)
+
+
+class Writer(Protocol):
+    """After any failure, close it and start again from what was committed."""
+
+    def fence(self, partition: int) -> None:
+        """Undo what the partition's last owner left half done. Any thread may call this."""
+
+    def release(self, partition: int) -> None:
+        """The partition has gone to another worker."""
+
+    def commit(self, commit: Commit) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class ExactlyOnce:
+    """One transaction for each commit.
+
+    The group's generation keeps a former owner from committing. On top of that, the transactional
+    id is named after one of the worker's partitions, and whoever gains a partition claims its id
+    once. That aborts a dead worker's open transaction at once, where it would otherwise hold up
+    every reader until it timed out.
+    """
+
+    def __init__(
+        self, cluster: Cluster, member: Member, prefix: str, room: range, check: Callable[[], None]
+    ) -> None:
+        self._cluster, self._member, self._prefix, self._room = cluster, member, prefix, room
+        self._check = check
+        self._producer: KafkaProducer | None = None
+        self._named_after: int | None = None
+
+    def fence(self, partition: int) -> None:
+        abandon(self._claim(partition))
+
+    def release(self, partition: int) -> None:
+        if partition == self._named_after:
+            self.close()
+
+    def commit(self, commit: Commit) -> None:
+        if self._producer is None:
+            self._named_after = min(commit.offsets).partition
+            self._producer = self._claim(self._named_after)
+        producer, membership = self._producer, self._member.membership
+
+        def transact() -> None:
+            producer.begin_transaction()
+            deliver(producer, commit.results + commit.state)
+            producer.send_offsets_to_transaction(commit.offsets, membership)
+            producer.commit_transaction()
+
+        _supervise(transact, self._check)
+
+    def close(self) -> None:
+        if self._producer:
+            abandon(self._producer)
+        self._producer = self._named_after = None
+
+    def _claim(self, partition: int) -> KafkaProducer:
+        producer = self._cluster.producer(
+            transactional_id=f"{self._prefix}.{partition}",
+            transaction_timeout_ms=COMMIT_SECONDS * 1000,
+            **_batching(self._room),
+        )
+        try:
+            producer.init_transactions()
+        except Exception as error:
+            abandon(producer)
+            if isinstance(error, KafkaTimeoutError):
+                raise Interrupted(
+                    "no transaction coordinator answered; if the brokers have no transactions, "
+                    "use --guarantee at-least-once"
+                ) from None
+            raise
+        return producer
+
+
+class AtLeastOnce:
+    """For brokers without transactions: a crash between two steps repeats results, and loses none."""
+
+    def __init__(self, cluster: Cluster, member: Member, room: range, check: Callable[[], None]) -> None:
+        self._member, self._check = member, check
+        self._producer = cluster.producer(
+            enable_idempotence=False, max_in_flight_requests_per_connection=1, **_batching(room)
+        )
+
+    def fence(self, partition: int) -> None:
+        pass
+
+    def release(self, partition: int) -> None:
+        pass
+
+    def commit(self, commit: Commit) -> None:
+        _supervise(lambda: deliver(self._producer, commit.results), self._check)
+        # Offsets go before state: a former owner is refused here, and state is never ahead of them.
+        self._member.consumer.commit(commit.offsets, timeout_ms=COMMIT_SECONDS * 1000)
+        _supervise(lambda: deliver(self._producer, commit.state), self._check)
+
+    def close(self) -> None:
+        abandon(self._producer)
+
+
+def _batching(room: range) -> dict[str, Any]:
+    """`room` runs from the smallest message limit among the topics to the largest."""
+    return {
+        "batch_size": min(room.start, 512 << 10),
+        "max_request_size": room.stop + 1024,
+        "linger_ms": 1000,  # every commit flushes
+        "retry_backoff_ms": 5,  # a transaction that follows closely on the last is told to retry
+    }
+
+
+def _supervise(step: Callable[[], None], check: Callable[[], None]) -> None:
+    """kafka-python's transactional calls have no time-out, so they run on a thread that can be left."""
+    outcome: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            step()
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="commit", daemon=True).start()
+    deadline = time.monotonic() + COMMIT_SECONDS
+    while not wait([outcome], timeout=0.25).done:
+        check()
+        if time.monotonic() > deadline:
+            raise Interrupted(f"Kafka did not confirm a commit within {COMMIT_SECONDS} s")
+    outcome.result()

@@ -1,0 +1,71 @@
+"""inlier run"""
+
+import argparse
+import logging
+import signal
+import threading
+
+from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.errors import Failed
+from connectors.kafka.options import KafkaOptions
+from connectors.payloads import Decoder
+from connectors.records import InputError
+from monitor.config import Config
+from monitor.metrics import Metrics
+from monitor.service.health import Health, serving
+from monitor.service.logs import configure_logs
+from monitor.service.options import ServiceOptions
+from monitor.service.rehearsal import rehearse
+from monitor.service.supervisor import supervise
+from monitor.service.topics import name_topics
+from monitor.service.worker import Service
+from monitor.settings import Settings
+
+log = logging.getLogger(__name__)
+
+USAGE = "--brokers HOST:PORT --topic TOPIC [settings]"
+GROUPS = (KafkaOptions, ServiceOptions, Settings)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    pass
+
+
+def main(arguments: argparse.Namespace, config: Config) -> int:
+    kafka, options, settings = config.get(KafkaOptions), config.get(ServiceOptions), config.get(Settings)
+    cluster, names = Cluster(kafka), name_topics(kafka, options)
+    configure_logs(as_json=options.log_format == "json", with_kafka=options.log_kafka)
+    disable_created_metrics()
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    health, stop = Health(), _stop_on_signals()
+    service = Service(cluster, names, options, settings, Decoder(), Metrics(registry), health, stop)
+    try:
+        with serving(options.metrics_host, options.metrics_port, registry, health) as port:
+            log.info("metrics on http://%s:%d/metrics", options.metrics_host, port)
+            log.info(
+                "%s to %s in the group %s, %s", names.input, names.alerts, options.group, options.guarantee
+            )
+            rehearse(settings, stop)
+            supervise(service)
+    except (InputError, Failed) as error:
+        log.error("%s", error)
+        return 2 if isinstance(error, InputError) else 1
+    log.info("stopped")
+    return 0
+
+
+def _stop_on_signals() -> threading.Event:
+    """The first signal asks for a clean stop, and a second one ends the process, which is safe too."""
+    stop = threading.Event()
+
+    def handle(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        # From another thread: this handler may have interrupted one that holds the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, handle)
+    return stop

@@ -1,0 +1,34 @@
+"""Log lines on standard error, for people or as JSON."""
+
+import json
+import logging
+import sys
+from datetime import UTC, datetime
+
+from monitor.terminal import printable
+
+
+class _Formatter(logging.Formatter):
+    def __init__(self, as_json: bool) -> None:
+        super().__init__()
+        self._as_json = as_json
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+        message = printable(record.getMessage())
+        trace = self.formatException(record.exc_info) if record.exc_info else ""
+        if self._as_json:
+            entry = {"time": time, "level": record.levelname.lower(), "message": message}
+            return json.dumps(entry | ({"traceback": trace} if trace else {}))
+        return "\n".join([f"{time} {record.levelname:<7} {message}", *map(printable, trace.splitlines())])
+
+
+def configure_logs(*, as_json: bool, with_kafka: bool) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(as_json))
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
+    for package in "monitor", "connectors":
+        logging.getLogger(package).setLevel(logging.INFO)
+    # The client logs every retry. Its levels below WARNING, which may show a login, stay off.
+    logging.getLogger("kafka").propagate = with_kafka

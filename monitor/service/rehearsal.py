@@ -1,0 +1,32 @@
+"""Loads the compiled kernels before the worker joins its group, so that no partition waits for them."""
+
+import gc
+import logging
+import threading
+
+import numpy as np
+
+from monitor.engine import Monitor
+from monitor.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_USUAL_SECONDS = 5
+_ROWS = 200
+
+
+def rehearse(settings: Settings, stop: threading.Event) -> None:
+    """Run a small simulated stream with a fault through an engine of its own."""
+    slow = threading.Timer(
+        _USUAL_SECONDS, log.info, ["compiling kernels; this happens once, and may take a minute"]
+    )
+    slow.daemon = True
+    slow.start()
+    monitor = Monitor(plain=settings.plain, k=5, window=_ROWS // 2, warmup=_ROWS // 2)
+    rows = np.random.default_rng(0).normal(size=(_ROWS, 3))
+    rows[-3:, 0] += 50
+    for row in rows.tolist():
+        if not stop.is_set():
+            monitor.process(dict(zip("abc", row, strict=True)))
+    slow.cancel()
+    gc.freeze()  # numba's objects are many and permanent; walking them would pause scoring

@@ -1,0 +1,84 @@
+"""Brings saved windows up to date by scoring, unheard, the records that they lack."""
+
+import time
+from typing import Any
+
+from pydantic import ValidationError
+
+from connectors.records import InputError, Record
+from monitor.engine import Monitor
+from monitor.service.plan import Plan
+from monitor.service.store import Saved, Store
+from monitor.settings import Settings
+
+NEW_WINDOWS = "To learn new windows without reading the topic again, name a new --state-topic."
+
+
+class Replay:
+    """The records are scored with the settings of their time, so that the incidents come out as
+    they were published. New settings take over afterwards."""
+
+    def __init__(self, settings: Settings, saved: Saved, plan: Plan, store: Store) -> None:
+        self.end = plan.replay.stop
+        self._settings, self._plan, self._store = settings, plan, store
+        self._waiting = saved.snapshots if plan.keep_windows else {}
+        self._offsets = {key: snapshot.offset for key, snapshot in self._waiting.items()}
+        self._complete_until = saved.checkpoint.offset if saved.checkpoint else 0
+        then = _settings_from(saved.checkpoint.settings, settings) if saved.checkpoint else settings
+        self._settings_changed = then != settings
+        self.monitor = Monitor(then if plan.replay else settings, timer=time.perf_counter)
+        self.monitor.recovering = True
+
+    def feed(self, record: Record, offset: int, now: float) -> float:
+        """Returns the seconds spent on a repair."""
+        key = self.monitor.state_key(record)
+        if key is None or offset < self._offsets.get(key, self._complete_until):
+            return 0.0
+        if key not in self._offsets:
+            self._restore_rest()  # whether a new key is admitted depends on how many there are
+        elif key in self._waiting:
+            # Not before now, or it would seem silent while the others' records were replayed.
+            _restore(self.monitor, key, self._waiting.pop(key).state)
+        self._store.behind.setdefault(key, (offset, now))
+        return self.monitor.process(record).repair_seconds
+
+    def finish(self) -> Monitor:
+        """The monitor to go on with. Its `unsaved` keys belong in the first commit."""
+        self._restore_rest()
+        monitor, store = self.monitor, self._store
+        if monitor.settings != self._settings:
+            monitor = Monitor(self._settings, timer=time.perf_counter)
+            monitor.unsaved |= self.monitor.unsaved
+            for key in self._offsets.keys() | self.monitor.unsaved:
+                if state := self.monitor.snapshot(key):
+                    _restore(monitor, key, state)
+        if self._plan.losses:
+            monitor.unsaved.update(store.keys())
+        if self.breaks_with_past:
+            monitor.unsaved.update(store.behind)
+        monitor.recovering = False
+        return monitor
+
+    @property
+    def breaks_with_past(self) -> bool:
+        """Whether no later replay may reach back beyond this one."""
+        return self._settings_changed or not self._plan.continuous or bool(self._plan.losses)
+
+    def _restore_rest(self) -> None:
+        while self._waiting:
+            key, snapshot = self._waiting.popitem()
+            _restore(self.monitor, key, snapshot.state)
+
+
+def _restore(monitor: Monitor, key: str, state: dict[str, Any]) -> None:
+    try:
+        monitor.restore(key, state)
+    except InputError as error:
+        raise InputError(f"{error}. {NEW_WINDOWS}") from None
+
+
+def _settings_from(saved: dict[str, Any], current: Settings) -> Settings:
+    try:
+        return Settings(**saved)
+    except ValidationError:  # written by a release with settings that this one lacks
+        return current

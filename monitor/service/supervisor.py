@@ -1,0 +1,59 @@
+"""Keeps a worker running through outages."""
+
+import gc
+import logging
+import random
+import time
+from contextlib import ExitStack
+
+from kafka.errors import KafkaError
+
+from connectors.kafka.errors import Denied, Failed, Interrupted, describe, refuse_if_permanent
+from connectors.records import InputError
+from monitor.service.worker import Service, Worker
+
+log = logging.getLogger(__name__)
+
+_FIRST_PAUSE_SECONDS = 0.25
+_LONGEST_PAUSE_SECONDS = 10.0
+_REMINDER_SECONDS = 300
+
+
+def supervise(service: Service) -> None:
+    """Until `service.stop` is set.
+
+    There is one way to recover: drop everything in memory, and restore from what was committed,
+    exactly as after a crash.
+    """
+    pause, connected_before = _FIRST_PAUSE_SECONDS, False
+    logged: dict[str, float] = {}
+    while not service.stop.is_set():
+        service.health.pulse()
+        worker = None
+        with ExitStack() as clients:
+            try:
+                worker = Worker(service, clients)
+                if not connected_before or service.health.not_ready in logged:
+                    log.info("connected to Kafka at %s", service.cluster.address)
+                connected_before = True
+                worker.run()
+                return
+            except (Interrupted, KafkaError) as error:
+                if isinstance(error, Denied) and not connected_before:
+                    raise InputError(str(error)) from None
+                refuse_if_permanent(error)
+                problem = service.health.not_ready = describe(error)
+        if worker and service.stop.is_set():
+            raise Failed(f"could not commit before stopping: {problem}. The next run repeats that work")
+        if worker and worker.has_worked:
+            pause = _FIRST_PAUSE_SECONDS
+            logged.clear()
+        logged = {line: at for line, at in logged.items() if time.monotonic() - at < _REMINDER_SECONDS}
+        if problem not in logged:
+            logged[problem] = time.monotonic()
+            log.warning("%s; retrying from the last commit", problem)
+        service.metrics.interrupted()
+        del worker
+        gc.collect()  # the old windows go before they are loaded again
+        service.stop.wait(pause * random.uniform(0.7, 1.3))
+        pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)

@@ -1,0 +1,102 @@
+"""The four topics of the service, created or checked."""
+
+import logging
+import re
+from typing import NamedTuple
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.options import KafkaOptions, check_topic_name
+from connectors.kafka.topics import Topic, ensure_topic, grow_topic
+from connectors.records import InputError
+from monitor.service.options import ServiceOptions
+
+log = logging.getLogger(__name__)
+
+_SMALLEST_ROOM = 32 << 10
+_STATE_SETTINGS = {
+    "cleanup.policy": "compact",
+    # A restore reads whatever is not compacted yet, and the newest segment never is.
+    "segment.bytes": str(32 << 20),
+    "min.cleanable.dirty.ratio": "0.3",
+}
+
+
+class TopicNames(NamedTuple):
+    input: str
+    alerts: str
+    dead_letters: str
+    state: str
+
+
+class Topics(NamedTuple):
+    input: Topic
+    alerts: Topic
+    dead_letters: Topic
+    state: Topic
+
+    @property
+    def room(self) -> range:
+        """From the smallest message limit among the topics that are written to the largest."""
+        rooms = [self.alerts.room, self.dead_letters.room, self.state.room]
+        return range(min(rooms), max(rooms))
+
+
+def name_topics(kafka: KafkaOptions, options: ServiceOptions) -> TopicNames:
+    if not kafka.topic:
+        raise InputError("--topic is required")
+    group = re.sub(r"[^A-Za-z0-9._-]", lambda match: f"-{ord(match[0]):x}", options.group)
+    names = TopicNames(
+        kafka.topic,
+        options.alerts_topic or f"{kafka.topic}.alerts",
+        options.dead_letter_topic or f"{kafka.topic}.dead-letters",
+        options.state_topic or f"{kafka.topic}.{group}.state",
+    )
+    for name in names:
+        try:
+            check_topic_name(name)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        if names.count(name) > 1:
+            raise InputError(f"input, alerts, dead letters and state each need a topic; two share {name}")
+    return names
+
+
+def prepare_topics(cluster: Cluster, names: TopicNames) -> Topics:
+    create = cluster.options.create_topics
+    with cluster.admin() as admin:
+        source = ensure_topic(admin, names.input, create=create)
+        # A dead letter is larger than the message that it holds.
+        roomier = {"max.message.bytes": str(source.room + (64 << 10))}
+        topics = Topics(
+            source,
+            ensure_topic(admin, names.alerts, create=create, partitions=source.partitions),
+            ensure_topic(admin, names.dead_letters, create=create, settings=roomier),
+            ensure_topic(
+                admin, names.state, create=create, partitions=source.partitions, settings=_STATE_SETTINGS
+            ),
+        )
+        _check(topics)
+        if topics.state.partitions < source.partitions:
+            if not create:
+                raise InputError(f"{names.state} needs {source.partitions} partitions, like {names.input}")
+            log.warning(
+                "%s has gained partitions; sensors that move to another partition warm up again", names.input
+            )
+            return topics._replace(state=grow_topic(admin, topics.state, source.partitions))
+    return topics
+
+
+def _check(topics: Topics) -> None:
+    if topics.state.cleanup - {"compact"}:
+        raise InputError(f"{topics.state.name} would lose windows to retention: set cleanup.policy=compact")
+    for topic in topics.alerts, topics.dead_letters:
+        if "compact" in topic.cleanup:
+            raise InputError(f"{topic.name} would keep one message a sensor: set cleanup.policy=delete")
+    for topic in topics[1:]:
+        if topic.room < _SMALLEST_ROOM:
+            raise InputError(f"{topic.name} takes only tiny messages: set max.message.bytes to 65536 or more")
+    if "compact" in topics.input.cleanup:
+        log.warning(
+            "%s is compacted, so records may be gone before they are scored or needed for a restore",
+            topics.input.name,
+        )
