@@ -18,23 +18,11 @@ _FEWEST_ROWS = 8  # looked at even when k is smaller
 
 
 @kernel
-def _gap(problem: Problem, f: int, value: float, free: bool) -> float:
-    """How far feature f must stay from `value`, in scaled units."""
-    moves = problem.moves
-    gap = abs(value - moves[START, f])
-    if f >= problem.graph.sizes[NUMERIC]:
-        gap = 1.0 if gap > 0.0 and not free else 0.0
-    elif free:
-        gap = min(gap, max(moves[LOWER, f] - value, value - moves[UPPER, f], 0.0))
-    return gap * problem.graph.weights[f]
-
-
-@kernel
 def best_fits(problem: Problem, free: Mask, wanted: int) -> tuple[Slots, float, float]:
     """The rows that x can come nearest to by moving its free features, best first.
 
-    Also their mean remaining distance (the misfit), and that over their own k-distance (the strain),
-    which is roughly the lowest score within reach.
+    Also the misfit: the distance that remains to them, the nearest counting most. And the strain: their
+    mean distance over their own k-distance, which is roughly the lowest score within reach.
     """
     graph, moves = problem.graph, problem.moves
     columns, slots = graph.columns, uint64(graph.columns.shape[1])
@@ -58,25 +46,32 @@ def best_fits(problem: Problem, free: Mask, wanted: int) -> tuple[Slots, float, 
     rows, near2 = np.empty(max(wanted, _FEWEST_ROWS), np.int32), np.empty(max(wanted, _FEWEST_ROWS))
     found = nearest(d2, graph.sizes[HEAD], rows, near2)
     k = min(graph.sizes[K], found)
-    misfit, density = 0.0, 0.0
+    misfit, shares, mean_distance, density = 0.0, 0.0, 0.0, 0.0
     for i in range(k):
         if graph.radius2[rows[i]] == UNLISTED:
             list_neighbours(graph, np.int64(rows[i]))
-        misfit += np.sqrt(near2[i]) / k
+        misfit, shares = misfit + np.sqrt(near2[i]) / (i + 1), shares + 1 / (i + 1)
+        mean_distance += np.sqrt(near2[i]) / k
         density += 1.0 / (max(np.sqrt(graph.distance2[rows[i], graph.sizes[K]]), problem.floor) + EPSILON) / k
-    return rows[:found], misfit, misfit * density
+    return rows[:found], misfit / shares, mean_distance * density
 
 
 @kernel
 def gaps(problem: Problem, free: Mask, rows: Slots) -> Floats:
     """(2, features): the summed squared gap to the rows, and how much of it freeing the feature removes."""
-    totals = np.zeros((2, len(free)))
+    columns, moves, totals = problem.graph.columns, problem.moves, np.zeros((2, len(free)))
     for f in range(len(free)):
+        start, lower, upper = moves[START, f], moves[LOWER, f], moves[UPPER, f]
+        category, held2, freed2 = f >= problem.graph.sizes[NUMERIC], 0.0, 0.0
         for row in rows:
-            value = problem.graph.columns[f, row]
-            gap2 = _gap(problem, f, value, free[f]) ** 2
-            totals[0, f] += gap2
-            totals[1, f] += gap2 - _gap(problem, f, value, f >= 0) ** 2
+            value = columns[f, row]
+            gap = abs(value - start)
+            gap = (1.0 if gap > 0.0 else 0.0) if category else gap
+            held2 += gap * gap
+            freed2 += min(gap, max(lower - value, value - upper, 0.0)) ** 2
+        weight2 = problem.graph.weights[f] ** 2
+        totals[0, f] = (freed2 if free[f] else held2) * weight2
+        totals[1, f] = 0.0 if free[f] else (held2 - freed2) * weight2
     return totals
 
 

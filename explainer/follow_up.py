@@ -3,12 +3,12 @@
 import numpy as np
 
 from explainer import lof
-from explainer.anchors import anchor
+from explainer.anchors import anchor, best_fits
 from explainer.compiled import Floats, kernel
 from explainer.index import NeighbourIndex
 from explainer.obstacles import Fit, best_fit
-from explainer.problem import START, Candidate, Problem, pose, snap
-from explainer.sparse import Goal, SparseSearch
+from explainer.problem import LOWER, START, UPPER, Candidate, Problem, pose, snap
+from explainer.sparse import Goal
 
 NewValues = dict[int, float]
 """What a repair does: the new value of each feature that it changes."""
@@ -30,8 +30,19 @@ def retune(
     """New values for the same features: well inside the normal region, so that they last."""
     free = np.zeros(len(x), np.bool_)
     free[list(values)] = True
-    search = SparseSearch(pose(index, x, rules, readings, free), goal)
-    return search.reach(free & search.movable, tries=2)
+    problem = pose(index, x, rules, readings, free)
+    free &= problem.moves[LOWER] <= problem.moves[UPPER]
+    return Candidate(*anchor(problem, free, best_fits(problem, free, index.k)[0], goal.aim, 3))
+
+
+def drop_cleared(problem: Problem, repair: Candidate, changed: list[int], goal: Goal, turn: int) -> Candidate:
+    """Undo changes to features that have recovered. Only two are tested in a turn, to keep this cheap."""
+    for f in changed[2 * turn % len(changed)], changed[(2 * turn + 1) % len(changed)]:
+        point = repair.point.copy()
+        point[f] = problem.moves[START, f]
+        if (score := lof.score(problem.graph, point, problem.floor)) <= goal.aim:
+            repair = Candidate(point, score)
+    return repair
 
 
 def probe(problem: Problem, goal: Goal) -> tuple[float, Fit]:

@@ -16,14 +16,15 @@ from explainer.problem import LOWER, PRICE, START, UPPER, Candidate, Mask, Probl
 
 _HOPELESS_STRAIN = 1.2  # times the threshold: features that leave more strain are not worth scoring
 _WORTH_DESCENDING = 1.15  # times the threshold
-_EXTRA_FEATURES = 2  # an alternative may change this many more than the first repair
+
+Features = frozenset[int]
 
 
 class Goal(NamedTuple):
     """Scores, from the wanted to the barely valid."""
 
     aim: float
-    enough: float  # no further feature is changed to get from here to the aim
+    enough: float  # no further feature is changed to get from here to the aim; above it, a repair is marginal
     threshold: float
 
     @classmethod
@@ -37,117 +38,136 @@ class Goal(NamedTuple):
         return cls(target, target, target)
 
 
-class _Suspect(NamedTuple):
-    misfit: float  # times the feature's cost
-    feature: int
-    strain: float
-    rows: Slots
+class _Trial:
+    """What is known of freeing one set of features."""
+
+    __slots__ = ("free", "gains", "misfit", "reached", "rows", "strain")
+
+    def __init__(self, free: Mask, rows: Slots, misfit: float, strain: float) -> None:
+        self.free, self.rows, self.misfit, self.strain = free, rows, misfit, strain
+        self.gains: list[float] = []
+        self.reached: Candidate | None = None
 
 
 class SparseSearch:
-    """Forward selection of features, then backward elimination, then the shortest move."""
+    """Forward selection of features, then backward elimination, then the shortest move.
+
+    `breadth` multiplies the number of features and points that are tried at each step.
+    """
 
     def __init__(self, problem: Problem, goal: Goal, breadth: int = 1) -> None:
         self._problem, self._goal, self._breadth = problem, goal, breadth
-        self._k = int(problem.graph.sizes[K])
-        self._start = problem.moves[START]
-        self.movable: Mask = problem.moves[LOWER] <= problem.moves[UPPER]
+        self._rows_wanted = max(problem.graph.sizes.item(K), 4 * breadth)
+        self._start, self._prices = problem.moves[START], problem.moves[PRICE].tolist()
+        self._movable = _features(problem.moves[LOWER] <= problem.moves[UPPER])
+        self._forced = _features(np.abs(self._start - problem.x) > 0)
+        self._trials: dict[Features, _Trial] = {}
         self.lowest = np.inf
         """The lowest score of any allowed point so far."""
 
     def repairs(self, n: int) -> list[Candidate]:
         """Up to n repairs. Each leaves alone the main feature of every earlier one."""
-        forced = np.abs(self._start - self._problem.x) > 0
-        allowed, most = self.movable.copy(), len(self.movable)
         found: list[Candidate] = []
-        while len(found) < n and (candidate := self._select(forced, allowed, most, first=not found)):
-            found.append(repair := self.shorten(candidate))
-            moved = np.abs(repair.point - self._start) * self._problem.graph.weights
-            chosen = (moved > 0) & ~forced
-            if not chosen.any():
+        allowed, candidate = self._movable, self._first()
+        while candidate:
+            repair, moved = self._shorten(candidate)
+            found.append(repair)
+            if len(found) == n or not (chosen := [f for f in moved if f not in self._forced]):
                 break
-            allowed[np.where(chosen, moved, 0.0).argmax()] = False
-            most = min(most, int(np.count_nonzero(moved > 0)) + _EXTRA_FEATURES)
+            allowed -= {chosen[-1]}
+            most = len(self._moved(found[0].point)) + self._breadth
+            candidate = self._select(allowed, most, self._breadth, insist=False)
         return found
 
-    def reach(self, free: Mask, rows: Slots | None = None, tries: int = 4) -> Candidate:
-        """A point that scores at most the aim by moving the free features, or the lowest one tried."""
-        problem, (aim, _, threshold) = self._problem, self._goal
-        if rows is None:
-            rows = best_fits(problem, free, max(self._k, tries * self._breadth))[0]
-        point, score = anchor(problem, free, rows, aim, tries * self._breadth)
-        if aim < score <= _WORTH_DESCENDING * threshold:
-            score = descend(problem, free, rows, point, score, aim, 2 * tries * self._breadth)
+    def _first(self) -> Candidate | None:
+        """A marginal repair is better than none; the one with the fewest features is kept."""
+        _, enough, threshold = self._goal
+        if self._forced:
+            forced_alone = Candidate(self._start.copy(), self._score(self._start))
+            self.lowest = forced_alone.score
+            if forced_alone.score <= self._goal.aim:
+                return forced_alone
+        if candidate := self._select(self._movable, len(self._movable), 4 * self._breadth, insist=True):
+            return candidate
+        everything = self._trial(self._movable)
+        if (candidate := self._reach(everything, tries=12, insist=True)).score <= enough:
+            return candidate
+        everything.reached = candidate
+        reached = (self._trials[features].reached for features in sorted(self._trials, key=len))
+        return next((each for each in reached if each and each.score <= threshold), None)
+
+    def _select(self, allowed: Features, most: int, width: int, insist: bool) -> Candidate | None:
+        """Free one more feature at a time, up to `most`, until a point is good enough."""
+        hopeless, chosen = _HOPELESS_STRAIN * self._goal.threshold, self._forced
+        if self._trial(allowed).strain > hopeless:
+            return None
+        sets = [chosen] if chosen else []
+        while True:
+            for trial in map(self._trial, sets):
+                if trial.strain <= hopeless:
+                    trial.reached = trial.reached or self._reach(trial, 4 if insist else 2, insist)
+                    if trial.reached.score <= self._goal.enough:
+                        return trial.reached
+            if len(chosen) >= most or not (suspects := self._suspects(chosen, allowed)):
+                return None
+            if len(chosen) < 4:
+                sets = [chosen | {f} for f in suspects[: width if len(chosen) < 2 else 1]]
+            else:  # grow ever faster, so that a fault in a hundred features takes a dozen rounds
+                sets = [chosen.union(suspects[: len(chosen) // 2])]
+            chosen = sets[0]
+
+    def _suspects(self, chosen: Features, allowed: Features) -> list[int]:
+        """The features that could be freed next, likeliest first."""
+        trial, prices = self._trial(chosen), self._prices
+        gains = trial.gains = trial.gains or gaps(self._problem, trial.free, trial.rows)[1].tolist()
+        suspects = sorted(
+            (f for f in allowed - chosen if gains[f] > 0), key=lambda f: (-gains[f] / prices[f] ** 2, f)
+        )
+        if len(chosen) >= 4:
+            return suspects
+        shortlist = suspects[: (2 if chosen else 4) * self._breadth]
+        return sorted(shortlist, key=lambda f: (self._trial(chosen | {f}).misfit * prices[f], prices[f]))
+
+    def _trial(self, features: Features) -> _Trial:
+        if (trial := self._trials.get(features)) is None:
+            free = np.zeros(len(self._start), np.bool_)
+            for f in features:
+                free[f] = True
+            trial = self._trials[features] = _Trial(free, *best_fits(self._problem, free, self._rows_wanted))
+        return trial
+
+    def _reach(self, trial: _Trial, tries: int, insist: bool) -> Candidate:
+        """A point that scores at most the aim by moving the trial's features, or the lowest one tried."""
+        problem, (aim, _, threshold), tries = self._problem, self._goal, tries * self._breadth
+        point, score = anchor(problem, trial.free, trial.rows, aim, tries)
+        if insist and aim < score <= _WORTH_DESCENDING * threshold:
+            score = descend(problem, trial.free, trial.rows, point, score, aim, tries + tries // 2)
         self.lowest = min(self.lowest, score)
         return Candidate(point, score)
 
-    def shorten(self, candidate: Candidate) -> Candidate:
-        """Undo the changes that are not needed, the smallest first, and shrink the rest."""
-        problem, (point, score) = self._problem, candidate
-        moved = np.abs(point - self._start) * problem.graph.weights
-        changed = np.flatnonzero(moved > 0).tolist()
-        if len(changed) > 1:
-            ceiling = max(score, self._goal.aim)
-            for f in sorted(changed, key=lambda f: moved[f] / problem.moves[PRICE, f]):
-                trial = point.copy()
-                trial[f] = self._start[f]
-                if (trial_score := self._score(trial)) <= ceiling:
-                    point, score = trial, trial_score
+    def _shorten(self, candidate: Candidate) -> tuple[Candidate, list[int]]:
+        """Undo the changes that are not needed and shrink the rest. Also returns the features that moved."""
+        point, score = candidate
+        moved, ceiling = self._moved(point), max(score, self._goal.aim)
+        for f in moved.copy() if len(moved) > 1 or self._forced else ():
+            trial = point.copy()
+            trial[f] = self._start[f]
+            if (trial_score := self._score(trial)) <= ceiling:
+                point, score = trial, trial_score
+                moved.remove(f)
         if score < self._goal.aim:
-            point, score = approach(problem, point, score, self._goal.aim)
-        return Candidate(point, score)
+            point, score = approach(self._problem, point, score, self._goal.aim)
+        return Candidate(point, score), moved
+
+    def _moved(self, point: Floats) -> list[int]:
+        """The features that differ from the start, the one that is most worth keeping last."""
+        weights, start, new = self._problem.graph.weights, self._start.tolist(), point.tolist()
+        moved = [f for f in sorted(self._movable) if new[f] != start[f]]
+        return sorted(moved, key=lambda f: abs(new[f] - start[f]) * weights.item(f) / self._prices[f])
 
     def _score(self, point: Floats) -> float:
         return lof.score(self._problem.graph, point, self._problem.floor)
 
-    def _select(self, forced: Mask, allowed: Mask, most: int, first: bool) -> Candidate | None:
-        _, enough, threshold = self._goal
-        hopeless = _HOPELESS_STRAIN * threshold
-        if best_fits(self._problem, allowed, self._k)[2] > hopeless:
-            return _better(None, self.reach(allowed, tries=12), threshold) if first else None
-        free, size = forced.copy(), int(np.count_nonzero(forced))
-        rows = best_fits(self._problem, free, self._k)[0]
-        marginal: Candidate | None = None  # valid, but not good enough
-        if size and first:
-            for candidate in Candidate(self._start.copy(), self._score(self._start)), self.reach(free, rows):
-                if candidate.score <= enough:
-                    return candidate
-                marginal = _better(marginal, candidate, threshold)
-        while size < most and (suspects := self._suspects(free, allowed, rows, size)):
-            for suspect in suspects[: 4 * self._breadth if size < 2 else 1]:
-                if suspect.strain <= hopeless:
-                    free[suspect.feature] = True
-                    candidate = self.reach(free, suspect.rows)
-                    free[suspect.feature] = False
-                    if candidate.score <= enough:
-                        return candidate
-                    marginal = _better(marginal, candidate, threshold)
-            # Sets grow ever faster, so that a fault in a hundred features takes a dozen rounds.
-            for suspect in suspects[: max(size // 2, 1)]:
-                free[suspect.feature] = True
-                size += 1
-            rows = suspects[0].rows
-        if first and allowed.any():
-            candidate = self.reach(allowed, tries=12)
-            return candidate if candidate.score <= enough else _better(marginal, candidate, threshold)
-        return marginal
 
-    def _suspects(self, free: Mask, allowed: Mask, rows: Slots, size: int) -> list[_Suspect]:
-        """The features that could be freed next, likeliest first."""
-        problem = self._problem
-        gains, prices = gaps(problem, free, rows)[1].tolist(), problem.moves[PRICE].tolist()
-        shortlist = [f for f in np.flatnonzero(allowed > free).tolist() if gains[f] > 0]
-        shortlist.sort(key=lambda f: -gains[f] / prices[f] ** 2)
-        suspects = []
-        for f in shortlist[: (5 if size == 0 else max(3, size // 2)) * self._breadth]:
-            free[f] = True
-            fitting, misfit, strain = best_fits(problem, free, self._k)
-            free[f] = False
-            suspects.append(_Suspect((misfit + 1e-300) * prices[f], f, strain, fitting))
-        suspects.sort(key=lambda suspect: suspect.misfit)
-        return suspects
-
-
-def _better(marginal: Candidate | None, candidate: Candidate, threshold: float) -> Candidate | None:
-    """Of two marginal repairs the earlier, which has fewer features or a likelier cause."""
-    return marginal or (candidate if candidate.score <= threshold else None)
+def _features(mask: Mask) -> Features:
+    return frozenset(mask.nonzero()[0].tolist())

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from connectors.events import Repair
-from explainer.follow_up import NewValues, probe, reapply, retune
+from explainer.follow_up import NewValues, drop_cleared, probe, reapply, retune
 from explainer.obstacles import contradiction, diagnose
 from explainer.problem import Candidate, Problem, pose
 from explainer.search import find_repairs
@@ -80,17 +80,13 @@ class _Adviser:
             return self.search(still_valid=False)
         repair = reapply(problem, values)
         still_valid = repair.score <= goal.threshold
-        if repair.score > goal.enough and not contradiction(problem, rules):
+        # If the old repair no longer removes even half of the excess, this is another fault.
+        if goal.enough < repair.score <= max((verdict.score + 1) / 2, goal.threshold):
             retuned = retune(verdict.index, verdict.x, rules, goal, values, verdict.readings)
             repair = retuned if retuned.score <= goal.enough or not still_valid else repair
-        elif len(values) > 1:
-            # Part of the fault may have cleared. Each alert tests one change, so that this stays cheap.
-            del values[list(values)[age % len(values)]]
-            fewer = reapply(problem, values)
-            repair = fewer if fewer.score <= goal.aim else repair
         if repair.score > goal.threshold:
             return self.search(still_valid)
-        repairs = [repair]
+        repairs = [drop_cleared(problem, repair, list(values), goal, age) if len(values) > 1 else repair]
         for other in earlier[1:]:
             if (alternative := reapply(problem, self._by_column(other))).score <= goal.threshold:
                 repairs.append(alternative)
