@@ -5,7 +5,7 @@ that of a point which is rounded afterwards.
 """
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from explainer.compiled import Floats, Slots, kernel
 from explainer.graph import HEAD, NUMERIC, UNLISTED, K, list_neighbours
@@ -49,7 +49,7 @@ def best_fits(problem: Problem, free: Mask, wanted: int) -> tuple[Slots, float, 
     misfit, shares, mean_distance, density = 0.0, 0.0, 0.0, 0.0
     for i in range(k):
         if graph.radius2[rows[i]] == UNLISTED:
-            list_neighbours(graph, np.int64(rows[i]))
+            list_neighbours(graph, int64(rows[i]))
         misfit, shares = misfit + np.sqrt(near2[i]) / (i + 1), shares + 1 / (i + 1)
         mean_distance += np.sqrt(near2[i]) / k
         density += 1.0 / (max(np.sqrt(graph.distance2[rows[i], graph.sizes[K]]), problem.floor) + EPSILON) / k

@@ -6,7 +6,7 @@ allowance, which is convex. Both are imposed lazily, as the half-spaces that the
 """
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from explainer.compiled import Floats, Slots, kernel
 from explainer.halfspaces import Projection, dot, require
@@ -74,7 +74,7 @@ def solve_cell(
     The allowance is 0 if there is no solution within sqrt(limit2) of the origin. Each row of `fences` is
     a further half-space: its normal, then its bound. Unless `walled`, the solution may leave the cell.
     """
-    position, box, active = projection.point, patch.box, np.int64(0)
+    position, box, active = projection.point, patch.box, int64(0)
     d2, normal, downhill = np.empty(len(patch.rest2)), np.empty(len(position)), np.empty(len(position))
     for f in range(len(position)):
         position[f] = 0.0

@@ -8,6 +8,7 @@ distance from a known repair plus a random premium on their density.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64, uint64
 
 from explainer.cell import solve_cell
 from explainer.compiled import Floats, Slots, kernel
@@ -34,14 +35,14 @@ def _propose(patch: Patch, centre: Floats, premium: float, dice: Floats, members
     """Fill `members` with the rows nearest the centre, once density and chance have had their say."""
     key, near = np.empty(len(patch.rest2)), np.empty(len(members))
     measure(patch, centre, key)
-    nearest(key, np.int64(0), members, near)
+    nearest(key, int64(0), members, near)
     if premium > 0.0:
         lrd = 0.0
         for member in members:
             lrd += patch.lrd[member] / len(members)
-        for i in range(np.uint64(len(patch.lrd))):
+        for i in range(uint64(len(patch.lrd))):
             key[i] = np.sqrt(key[i]) + premium * (min(patch.lrd[i] / lrd, 2.0) + 0.3 * dice[i])
-        nearest(key, np.int64(0), members, near)
+        nearest(key, int64(0), members, near)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint64
 from numpy.typing import NDArray
 
 from explainer.compiled import Floats, kernel
@@ -88,7 +89,7 @@ def _seen(graph: Graph, only: Mask) -> Floats:
             seen[0, f], seen[1, f], seen[2, f] = -np.inf, np.inf, 0.0
             continue
         low, high, least_change = np.inf, -np.inf, np.inf
-        for s in range(np.uint64(ring)):
+        for s in range(uint64(ring)):
             if columns[0, s] != np.inf:
                 low, high = min(low, columns[f, s]), max(high, columns[f, s])
         for age in range(min(graph.sizes[COUNT] - 1, _RECENT_ROWS)):
@@ -97,7 +98,7 @@ def _seen(graph: Graph, only: Mask) -> Floats:
                 least_change = min(least_change, abs(columns[f, s] - columns[f, t]))
         finest = max(min((high - low) / 1000, least_change / 10), 1e-22)
         tens = 1.0
-        for s in range(np.uint64(ring)):
+        for s in range(uint64(ring)):
             while not _is_whole(columns[f, s] * tens) and tens * finest < 1.0 and columns[0, s] != np.inf:
                 tens *= 10.0
         seen[0, f], seen[1, f], seen[2, f] = low, high, 1.0 / tens if tens < 1e22 and low < high else 0.0

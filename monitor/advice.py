@@ -1,7 +1,8 @@
 """From a verdict to a repair in the user's own names and units.
 
 The first alert of an incident gets a search. Later ones get the same advice for as long as the exact
-score confirms it, then new values for the same features, and a new search only when those fail too.
+score confirms it, then new values for the same features, and a new search only when those fail too
+or the score has jumped.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 from connectors.events import Repair
 from explainer.follow_up import NewValues, drop_cleared, probe, reapply, retune
-from explainer.obstacles import contradiction, diagnose
+from explainer.obstacles import Obstacle, contradiction, diagnose
 from explainer.problem import Candidate, Problem, pose
 from explainer.search import find_repairs
 from explainer.sparse import Goal
@@ -21,6 +22,7 @@ from monitor.verdict import Verdict
 _ALTERNATIVES = 2
 _NEAR_MISS = 1.2  # times the threshold
 _RETRY_EVERY = 8  # alerts, while a quick try is a near miss
+_WORSE = 1.25  # an excess score this many times the peak's may have a cause of its own
 _MAX_RULEBOOKS = 256
 
 _rulebooks: dict[tuple[Any, ...], Rulebook] = {}
@@ -33,15 +35,22 @@ class Advice(NamedTuple):
     still_valid: bool | None  # whether the last repair held for this alert; None if there was none
 
 
+class _Memo(NamedTuple):
+    """Stored as a list."""
+
+    age: int  # alerts since the last search
+    peak: float  # the highest score that a search was made for
+    repairs: list[dict[str, float]]  # the new values of each repair last given, categories as codes
+
+
 def advise(
     verdict: Verdict, layout: Layout, settings: FeatureSettings, filled: Sequence[str], memo: Any
 ) -> Advice:
-    """The memo is [alerts since the last search, the new values by name of each repair last given]."""
-    adviser = _Adviser(verdict, layout, _rulebook(layout, settings, filled))
+    past = _Memo(*memo) if memo else _Memo(0, verdict.score, [])
+    adviser = _Adviser(verdict, layout, _rulebook(layout, settings, filled), past)
     if not memo:
         return adviser.search(still_valid=None)
-    age, earlier = memo
-    return adviser.follow_up(age + 1, earlier) if earlier else adviser.try_again(age + 1)
+    return adviser.follow_up() if past.repairs else adviser.try_again()
 
 
 def _rulebook(layout: Layout, settings: FeatureSettings, filled: Sequence[str]) -> Rulebook:
@@ -57,24 +66,33 @@ def _rulebook(layout: Layout, settings: FeatureSettings, filled: Sequence[str]) 
 class _Adviser:
     """The three ways to advise on one alert."""
 
-    def __init__(self, verdict: Verdict, layout: Layout, rulebook: Rulebook) -> None:
-        self._verdict, self._layout, self._rulebook = verdict, layout, rulebook
+    def __init__(self, verdict: Verdict, layout: Layout, rulebook: Rulebook, memo: _Memo) -> None:
+        self._verdict, self._layout, self._rulebook, self._memo = verdict, layout, rulebook, memo
         self._goal = Goal.inside(verdict.threshold)
 
-    def search(self, still_valid: bool | None) -> Advice:
+    def search(self, still_valid: bool | None, standing: Candidate | None = None) -> Advice:
+        """A `standing` repair is kept if the search blames the same features."""
         verdict, rules = self._verdict, self._rulebook.rules
+        self._memo = _Memo(0, max(self._memo.peak, verdict.score), [])
         found = find_repairs(
             verdict.index, verdict.x, rules, self._goal, n=1 + _ALTERNATIVES, readings=verdict.readings
         )
-        if found.obstacle is None:
-            return self._advice(found.problem, found.repairs, 0, still_valid)
-        repair = self._rulebook.not_found(
-            self._layout, found.obstacle, self._goal, min(found.lowest, verdict.score)
-        )
-        return Advice(repair, [], [0, []], still_valid)
+        repairs = found.repairs
+        if standing and (
+            not repairs or ((standing.point != verdict.x) == (repairs[0].point != verdict.x)).all()
+        ):
+            repairs = [standing, *repairs[1:]]
+        if found.obstacle and not repairs:
+            return self._no_repair(found.obstacle, found.lowest, still_valid)
+        return self._advice(found.problem, repairs, still_valid)
 
-    def follow_up(self, age: int, earlier: list[dict[str, float]]) -> Advice:
-        verdict, goal, rules = self._verdict, self._goal, self._rulebook.rules
+    def follow_up(self) -> Advice:
+        verdict, goal, rules, (age, peak, earlier) = (
+            self._verdict,
+            self._goal,
+            self._rulebook.rules,
+            self._memo,
+        )
         problem = pose(verdict.index, verdict.x, rules)
         if not (values := self._by_column(earlier[0])):
             return self.search(still_valid=False)
@@ -86,32 +104,38 @@ class _Adviser:
             repair = retuned if retuned.score <= goal.enough or not still_valid else repair
         if repair.score > goal.threshold:
             return self.search(still_valid)
+        if verdict.score - 1 > _WORSE * abs(peak - 1):
+            return self.search(still_valid, standing=repair)
         repairs = [drop_cleared(problem, repair, list(values), goal, age) if len(values) > 1 else repair]
         for other in earlier[1:]:
-            if (alternative := reapply(problem, self._by_column(other))).score <= goal.threshold:
+            if (alternative := reapply(problem, self._by_column(other))).score <= goal.enough:
                 repairs.append(alternative)
-        return self._advice(problem, repairs, age, still_valid)
+        return self._advice(problem, repairs, still_valid)
 
-    def try_again(self, age: int) -> Advice:
+    def try_again(self) -> Advice:
         """The last alert had no repair."""
         verdict, goal, rules = self._verdict, self._goal, self._rulebook.rules
-        problem, lowest = pose(verdict.index, verdict.x, rules), verdict.score
-        if not (obstacle := contradiction(problem, rules)):
-            reached, fit = probe(problem, goal)
-            if reached <= goal.threshold * (_NEAR_MISS if age >= _RETRY_EVERY else 1.0):
-                return self.search(still_valid=None)
-            obstacle, lowest = diagnose(problem, rules, fit), min(reached, lowest)
-        return Advice(self._rulebook.not_found(self._layout, obstacle, goal, lowest), [], [age, []], None)
+        problem = pose(verdict.index, verdict.x, rules)
+        if obstacle := contradiction(problem, rules):
+            return self._no_repair(obstacle, verdict.score, None)
+        reached, fit = probe(problem, goal)
+        if reached <= goal.threshold * (_NEAR_MISS if self._memo.age >= _RETRY_EVERY else 1.0):
+            return self.search(still_valid=None)
+        return self._no_repair(diagnose(problem, rules, fit), reached, None)
 
-    def _advice(
-        self, problem: Problem, repairs: list[Candidate], age: int, still_valid: bool | None
-    ) -> Advice:
+    def _advice(self, problem: Problem, repairs: list[Candidate], still_valid: bool | None) -> Advice:
         rulebook, note = self._rulebook, " (recent average)" if self._verdict.view == "trend" else ""
-        told, memo = [], []
+        told, given = [], []
         for each in repairs:
             told.append(repair := rulebook.found(self._layout, problem, each, self._goal, note=note))
-            memo.append({c.feature: each.point.item(rulebook.columns[c.feature]) for c in repair.changes})
-        return Advice(told[0], told[1:], [age, memo], still_valid)
+            given.append({c.feature: each.point.item(rulebook.columns[c.feature]) for c in repair.changes})
+        return Advice(told[0], told[1:], [self._memo.age + 1, self._memo.peak, given], still_valid)
+
+    def _no_repair(self, obstacle: Obstacle, lowest: float, still_valid: bool | None) -> Advice:
+        repair = self._rulebook.not_found(
+            self._layout, obstacle, self._goal, min(lowest, self._verdict.score)
+        )
+        return Advice(repair, [], [self._memo.age + 1, self._memo.peak, []], still_valid)
 
     def _by_column(self, remembered: dict[str, float]) -> NewValues:
         """Empty if a feature or a category has gone since."""

@@ -77,10 +77,8 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         for alternative in outlier.alternatives:
             say(f"    or {alternative.summary}")
     repaired = sum(outlier.repair.status == "found" for outlier in outliers)
-    say(
-        f"{len(outliers):,} of {len(table.scores):,} rows score above {table.threshold:.4g}; {repaired:,} repaired"
-        + (f"; written to {arguments.out}" if write else "")
-    )
+    counts = f"{len(outliers):,} of {len(table.scores):,} rows score above {table.threshold:.4g}"
+    say(f"{counts}; {repaired:,} repaired" + (f"; written to {arguments.out}" if write else ""))
     return 0
 
 
