@@ -9,7 +9,12 @@ from kafka.errors import KafkaTimeoutError, SaslAuthenticationFailedError, Unsup
 
 from connectors.kafka.errors import Denied, Interrupted
 from connectors.kafka.options import KafkaOptions
-from connectors.kafka.workarounds import ConnectionFailures, construct, keep_finished_joins
+from connectors.kafka.workarounds import (
+    ConnectionFailures,
+    construct,
+    keep_finished_joins,
+    wake_resumed_partitions,
+)
 from connectors.records import InputError
 
 _Client = TypeVar("_Client")
@@ -47,6 +52,7 @@ class Cluster:
         }
         consumer = self._connect(KafkaConsumer, defaults | config)
         keep_finished_joins(consumer)
+        wake_resumed_partitions(consumer)
         return consumer
 
     def producer(self, **config: Any) -> KafkaProducer:
@@ -74,7 +80,7 @@ class Cluster:
         if "CERTIFICATE_VERIFY_FAILED" in text:
             reason = text.partition("verify failed: ")[2].partition(" (_ssl")[0]
             return Denied(f"{start}: its certificate is not trusted ({reason}); check --tls-ca-file")
-        if "refused" in text.lower() or "ECONNREFUSED" in text:
+        if "ECONNREFUSED" in text:
             return Interrupted(f"{start}: connection refused")
         if "DNS" in text:
             return Interrupted(f"{start}: the host name does not resolve")

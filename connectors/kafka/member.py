@@ -48,6 +48,9 @@ class Member(ConsumerRebalanceListener):
         self._topic = topic
         self._lost = False
         self.consumer.subscribe([topic], listener=self)
+        # Fetches the topic's metadata, without which a first join assigns nothing and needs a second.
+        with suppress(KafkaError):
+            self.consumer.end_offsets([self._place(0)], timeout_ms=2000)
 
     def poll(self, seconds: float) -> dict[int, list[ConsumerRecord]]:
         batches = self.consumer.poll(timeout_ms=seconds * 1000)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from kafka import KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 
 _Client = TypeVar("_Client")
@@ -51,6 +52,22 @@ def keep_finished_joins(consumer: KafkaConsumer) -> None:
     coordinator.join_group_async = resume_join
 
 
+def wake_resumed_partitions(consumer: KafkaConsumer) -> None:
+    """A partition that is paused midway through a fetch, and resumed, would never be read again.
+
+    Its parked records are taken up only when the current fetch is None, which a used-up one is not.
+    """
+    fetcher = consumer._fetcher
+    fetched_records = fetcher.fetched_records
+
+    def after_clearing(*arguments: Any, **keywords: Any) -> Any:
+        if not fetcher._next_partition_records:
+            fetcher._next_partition_records = None
+        return fetched_records(*arguments, **keywords)
+
+    fetcher.fetched_records = after_clearing
+
+
 def abandon(producer: KafkaProducer) -> None:
     """Stop at once. `close` first flushes, and if that times out the sender keeps on trying."""
     producer._sender.force_close()
@@ -67,7 +84,7 @@ class ConnectionFailures(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args if isinstance(record.args, tuple) else ():
-            if isinstance(argument, BaseException):
+            if isinstance(argument, BaseException) and not isinstance(argument, KafkaTimeoutError):
                 self.latest = argument
 
     def __enter__(self) -> "ConnectionFailures":

@@ -7,11 +7,12 @@ with null in `value` wherever an array belongs. Floats, NaN and infinities come 
 
 import json
 import math
+import re
 from typing import Any
 
 import numpy as np
 
-_NUMERIC_KINDS = "biuf"
+_NUMERIC_TYPE = re.compile(r"[<>|][biuf][1248]")
 _SCALARS = (str, int, float, bool, type(None))
 _Path = list[str | int]
 
@@ -30,7 +31,7 @@ def unpack(data: bytes) -> dict[str, Any]:
         position = 4 + int.from_bytes(data[:4], "big")
         document = json.loads(data[4:position])
         for path, dtype, shape in document["arrays"]:
-            if np.dtype(dtype).kind not in _NUMERIC_KINDS:
+            if not _NUMERIC_TYPE.fullmatch(dtype):
                 raise ValueError(f"an array has the type {dtype}")
             array = np.frombuffer(data, dtype, math.prod(shape), position)
             position += array.nbytes
@@ -59,7 +60,7 @@ def _lift_arrays(value: Any, path: _Path, arrays: list[tuple[_Path, np.ndarray]]
             item if type(item) in _SCALARS else _lift_arrays(item, [*path, number], arrays)
             for number, item in enumerate(value)
         ]
-    if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC_KINDS:
+    if isinstance(value, np.ndarray) and _NUMERIC_TYPE.fullmatch(value.dtype.str):
         arrays.append((path, value.astype(value.dtype.newbyteorder("<"), copy=False)))
         return None
     if isinstance(value, np.generic):

@@ -11,19 +11,21 @@ import urllib.error
 import urllib.request
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 from kafka import TopicPartition
 from kafka.admin import OffsetSpec
 from kafka.consumer.fetcher import ConsumerRecord
+from kafka.errors import RetriableError
 from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.messages import Outgoing, deliver
 from connectors.kafka.options import KafkaOptions
 
-PATIENCE_SECONDS = 45
+PATIENCE_SECONDS = 240
 """Enough to compile the kernels on a busy machine."""
 
 _ROOT = Path(__file__).parents[2]
@@ -196,7 +198,9 @@ class Pipeline:
         return {place: end.offset for place, end in self.admin.list_partition_offsets(places).items()}
 
     def lag(self) -> int:
-        committed = self.admin.list_group_offsets({self.group: None})[self.group]
+        committed = {}
+        with suppress(RetriableError):  # a new broker has no group coordinator yet
+            committed = self.admin.list_group_offsets({self.group: None})[self.group]
         ends = self.ends(self.topic)
         return sum(
             end - (committed[place].offset if place in committed else 0) for place, end in ends.items()

@@ -1,0 +1,49 @@
+import threading
+import time
+
+import pytest
+from kafka import TopicPartition
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.errors import Interrupted
+from connectors.kafka.messages import Outgoing
+from connectors.kafka.options import KafkaOptions
+from tests.support.broker import free_port
+from tests.support.pipeline import Pipeline, wait_for
+
+
+def test_a_consumer_that_polls_briefly_between_spells_of_work_joins_its_group(broker, tmp_path):
+    with (
+        Pipeline(broker.address, tmp_path) as pipeline,
+        pipeline.cluster.consumer(group_id=pipeline.group) as busy,
+    ):
+        busy.subscribe([pipeline.topic])
+        for _ in range(200):
+            busy.poll(timeout_ms=0)
+            if busy.assignment():
+                break
+            time.sleep(0.2)  # the work, during which each step of the join ends unobserved
+        assert busy.assignment()
+
+
+def test_a_partition_paused_midway_through_a_fetch_goes_on_after_another_was_read(broker, tmp_path):
+    with (
+        Pipeline(broker.address, tmp_path, partitions=2) as pipeline,
+        pipeline.cluster.consumer() as consumer,
+    ):
+        pipeline.send(Outgoing(pipeline.topic, None, b"v", partition=0) for _ in range(10))
+        paused, other = TopicPartition(pipeline.topic, 0), TopicPartition(pipeline.topic, 1)
+        consumer.assign([paused, other])
+        wait_for(lambda: consumer.poll(timeout_ms=100, max_records=1), "a first record")
+        consumer.pause(paused)
+        pipeline.send([Outgoing(pipeline.topic, None, b"v", partition=1)])
+        wait_for(lambda: consumer.poll(timeout_ms=100), "the other partition")
+        consumer.resume(paused)
+        assert wait_for(lambda: consumer.poll(timeout_ms=100), "the paused partition")[paused][0].offset == 1
+
+
+def test_a_failed_connection_leaves_no_thread_behind():
+    cluster, before = Cluster(KafkaOptions(brokers=f"127.0.0.1:{free_port()}")), set(threading.enumerate())
+    with pytest.raises(Interrupted, match="connection refused"):
+        cluster.consumer(bootstrap_timeout_ms=500)
+    assert set(threading.enumerate()) <= before
