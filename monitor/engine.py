@@ -10,6 +10,7 @@ from connectors.times import format_time, parse_time
 from monitor.advice import Advice, advise
 from monitor.identity import identify
 from monitor.incidents import Incident, Resolution, event_id
+from monitor.reference import History, Reference
 from monitor.sensor import Sensor
 from monitor.settings import Settings
 from monitor.station import Station
@@ -54,7 +55,12 @@ class Monitor:
     """
 
     def __init__(
-        self, settings: Settings | None = None, *, timer: Callable[[], float] = float, **overrides: Any
+        self,
+        settings: Settings | None = None,
+        *,
+        reference: History | Reference | None = None,
+        timer: Callable[[], float] = float,
+        **overrides: Any,
     ) -> None:
         if settings is None or overrides:
             settings = Settings(
@@ -66,6 +72,9 @@ class Monitor:
         self.unsaved: set[str] = set()  # keys changed by anything other than their own records
         self.notices: list[str] = []
         self._timer = timer
+        if not (reference is None or isinstance(reference, Reference)):
+            reference = Reference(settings, reference)
+        self._reference = reference
         self._stations: dict[str, Station] = {}
         self._announced: set[tuple[str, ...]] = set()
         self._clock = self._next_sweep = 0.0
@@ -79,7 +88,7 @@ class Monitor:
             time = record.time
             if time is None and settings.time:
                 time = parse_time(record.fields.get(settings.time))
-            station = self._stations.get(owner) or Station(settings)
+            station = self._stations.get(owner) or self._new_station(owner)
             sensor = station.sensors.get(name) or self._new_sensor(owner, station, name)
             verdict, filled = station.judge(sensor, record.fields)
         except Refused as refusal:
@@ -94,14 +103,16 @@ class Monitor:
                 outcome.events = [self._resolve(sensor, "silent")]
         self._clock = sensor.hear(time, self._clock, settings.silent_after)
 
-        if verdict is None:
+        if verdict is None or sensor.records == 1:
             self._announce(station)
-        else:
+        if verdict is not None:
             outcome.verdict, outcome.score, outcome.threshold = verdict, verdict.score, verdict.threshold
             if verdict.score > verdict.threshold:
                 self._alert(outcome, station, sensor, record, time, verdict, filled)
             elif sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:
                 outcome.events = [self._resolve(sensor, "recovered")]
+            if sensor.trail.in_fault and station.adopts(sensor) and sensor.incident:
+                outcome.events = [*outcome.events, self._resolve(sensor, "new_normal")]
         if self._clock >= self._next_sweep and not self.recovering:
             outcome.events = [*outcome.events, *self._sweep()]
         return outcome
@@ -130,12 +141,18 @@ class Monitor:
     def snapshot(self, key: str) -> dict[str, Any] | None:
         """A key's state as JSON values and arrays; None if it has none."""
         station = self._stations.get(key)
-        return station and station.snapshot()
+        return station.snapshot() if station else None
 
     def restore(self, key: str, snapshot: dict[str, Any]) -> None:
         station = Station(self.settings)
         station.restore(snapshot, self._clock)
         self._stations[key] = station
+
+    def _new_station(self, owner: str) -> Station:
+        station = Station(self.settings)
+        if self._reference and (start := self._reference.start_for(owner)):
+            station.restore(start, self._clock)
+        return station
 
     def _new_sensor(self, owner: str, station: Station, name: str) -> Sensor:
         limit = self.settings.max_keys

@@ -6,6 +6,6 @@ The modules named here import nothing heavier than pydantic.
 from connectors.kafka.options import KafkaOptions
 from connectors.options import Options
 from monitor.service.options import ServiceOptions
-from monitor.settings import Settings
+from monitor.settings import ReferenceOptions, Settings
 
-ALL_GROUPS: tuple[type[Options], ...] = (Settings, KafkaOptions, ServiceOptions)
+ALL_GROUPS: tuple[type[Options], ...] = (Settings, ReferenceOptions, KafkaOptions, ServiceOptions)

@@ -27,7 +27,7 @@ def narrate(event: Event) -> Iterator[str]:
     key = f"{event.key}  " if event.key else ""
     if event.resolution is None:
         yield f"{_when(event)}{key}ALERT  score {event.score:.3g}, threshold {event.threshold:.3g}"
-        yield f"    {'fix' if event.repair.status == 'found' else 'no fix'}: {event.repair.summary}"
+        yield f"    {'fix: ' if event.repair.status == 'found' else ''}{event.repair.summary}"
         yield from (f"     or: {other.summary}" for other in event.alternatives)
     else:
         lasted = f" in {_duration(event.duration_seconds)}" if event.duration_seconds else ""

@@ -26,7 +26,7 @@ class PlainDetector:
         self.learned = 0
         self.ready = False
 
-    def judge(self, x: Floats, trail: Trail) -> Verdict | None:
+    def judge(self, x: Floats, trail: Trail, sensor: str) -> Verdict | None:
         index = self._index
         if self._alerting is not None:
             index.insert(self._alerting)
@@ -40,6 +40,10 @@ class PlainDetector:
         if score > self._threshold:
             self._alerting = x
         return Verdict(score, self._threshold, "record", x, index, index)
+
+    def start_from(self, rows: Floats, trends: Floats) -> None:
+        self._index.load(rows)
+        self.learned, self.ready = len(rows), True
 
     def rows(self) -> Floats:
         rows = self._index.rows()

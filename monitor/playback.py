@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 
 from connectors.events import encode
+from connectors.files import read_records
 from connectors.outputs import ScoresFile, create_binary
 from connectors.records import Record, Rejection
 from monitor.engine import Monitor, Outcome
-from monitor.narration import announcing_compilation, narrate
+from monitor.narration import announcing_compilation, counted, narrate
+from monitor.reference import Reference
+from monitor.settings import Settings
 from monitor.summary import Summary
 from monitor.terminal import note, say
 
@@ -33,6 +36,16 @@ def play(monitor: Monitor, inputs: Iterable[Record | Rejection], watchers: Seque
             if outcome.rejection and item.source and summary.rejected.total() <= _REJECTIONS_SHOWN:
                 note(f"row {item.source[-1]} rejected: {outcome.rejection.detail}")
     return summary
+
+
+def read_reference(path: str | None, settings: Settings) -> Reference | None:
+    if path is None:
+        return None
+    with announcing_compilation():
+        reference = Reference(settings, read_records(path))
+    if reference.rejected:
+        note(f"warning: left out {counted(reference.rejected, 'row')} of {path}: {reference.first_rejection}")
+    return reference
 
 
 def scores_writer(path: str, files: ExitStack) -> Watcher:

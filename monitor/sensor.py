@@ -53,6 +53,11 @@ class Sensor:
         self.records += 1
         return clock
 
+    def recent_rows(self) -> list[Floats]:
+        """Those that may yet be learned, or fill a gap."""
+        waiting = [entry.x for entry in self.trail.waiting]
+        return [*waiting, *self.trail.held, *([] if self.last is None else [self.last])]
+
     def snapshot(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in self.__slots__ if name != "heard"}
         incident = self.incident and self.incident.snapshot()

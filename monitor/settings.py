@@ -21,12 +21,12 @@ class FeatureSettings(Options):
     """Fields that are scored but never changed by a repair, as A,B."""
     categorical: Names = ()
     """Fields to score as categories although they look like numbers, as A,B."""
-    feature: dict[str, Constraint] = {}
+    feature: dict[str, Constraint] = Field(default_factory=dict)
     """Limits on repairs, a table for each feature."""
     k: int = Field(default=20, ge=1, le=500)
     """How many neighbours LOF compares a record with."""
     threshold: float | None = Field(default=None, gt=0)
-    """The score above which a record alerts. Default: 1.5."""
+    """The score to alert above. Default: calibrated on each window; 1.5 for --plain and tables."""
 
     @property
     def fixed_features(self) -> tuple[str, ...]:
@@ -56,6 +56,10 @@ class Settings(FeatureSettings):
     """Textbook sliding-window LOF: raw values, and every record admitted at once."""
     missing: Literal["fill", "reject"] | None = None
     """Fill a missing value with the key's last one, or reject the record. Default: fill; --plain rejects."""
+    relearn_after: int = Field(default=1000, ge=0)
+    """A fault that lasts this many records becomes the new normal; 0 means never."""
+    frozen: bool = False
+    """Learn nothing after the reference or the warm-up, so that drift alerts too."""
     resolve_after: int = Field(default=30, ge=1)
     """An incident ends after this many records without an alert."""
     silent_after: float = Field(default=900, gt=0)
@@ -74,7 +78,16 @@ class Settings(FeatureSettings):
         return self.missing == "fill" or (self.missing is None and not self.plain)
 
     @model_validator(mode="after")
-    def _leave_room_for_neighbours(self) -> Self:
+    def _refuse_impossible_windows(self) -> Self:
         if self.window < self.k:
             raise ValueError(f"window ({self.window}) must be at least k ({self.k})")
+        if self.frozen and self.plain:
+            raise ValueError("plain admits every record and frozen admits none; choose one")
         return self
+
+
+class ReferenceOptions(Options):
+    """Reference."""
+
+    reference: str | None = None
+    """A file of known-good history, from which new keys start in place of a warm-up."""

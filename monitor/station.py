@@ -1,12 +1,13 @@
 """One reference window, with the sensors that are judged against it: one, or a whole fleet."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from connectors.records import InputError, Refused
+from monitor.adaptive import DELAY, AdaptiveDetector
 from monitor.inference import VOTERS, Ballot
 from monitor.layout import Layout
 from monitor.plain import PlainDetector
@@ -17,15 +18,21 @@ from monitor.verdict import Verdict
 _QUORUM = 3  # records that must have voted before a record is refused for differing from them
 
 
+Detector = AdaptiveDetector | PlainDetector
+
+
 class Station:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, detector_type: Callable[[Settings, Layout], Any] | None = None
+    ) -> None:
+        self._detector_type = detector_type or (PlainDetector if settings.plain else AdaptiveDetector)
         self._settings = settings
         self._fills = settings.fills_missing
         self._ballot = Ballot(settings, (settings.key, settings.time))
         self._voters: list[tuple[str, Mapping[str, Any]]] = []  # (sensor, fields), until features are settled
         self.sensors: dict[str, Sensor] = {}
         self.layout = Layout(())
-        self.detector: PlainDetector | None = None
+        self.detector: Detector | None = None
 
     @property
     def learned(self) -> int:
@@ -44,20 +51,33 @@ class Station:
             self._bound_categories(self.detector)
         x, filled = self.layout.encode(fields, sensor.last if self._fills else None)
         sensor.last = x
-        return self.detector.judge(x, sensor.trail), filled
+        return self.detector.judge(x, sensor.trail, sensor.name), filled
+
+    def adopts(self, sensor: Sensor) -> bool:
+        """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""
+        detector = self.detector
+        return isinstance(detector, AdaptiveDetector) and detector.adopt(sensor.trail, len(self.sensors) == 1)
+
+    def start(self, layout: Layout) -> Detector:
+        self.layout = layout
+        self.detector = self._detector_type(self._settings, layout)
+        return self.detector
+
+    def settle_features(self, newcomer: Sensor | None = None) -> Detector:
+        """End the vote, and learn the records that took part in it."""
+        detector, voters, self._voters = self.start(self._ballot.layout()), self._voters, []
+        for name, fields in voters:
+            with suppress(Refused):  # an odd record among the very first is left out of the warm-up
+                self.judge(self.sensors.get(name) or newcomer or Sensor(name), fields)
+        return detector
 
     def _vote(self, sensor: Sensor, fields: Mapping[str, Any]) -> None:
         if len(self._voters) >= _QUORUM:
             self._check_voter(self._ballot.layout(), fields)
         self._ballot.cast(fields)
         self._voters.append((sensor.name, dict(fields)))
-        if len(self._voters) < min(VOTERS, self._settings.warmup_rows):
-            return
-        self._start(self._ballot.layout())
-        voters, self._voters = self._voters, []
-        for name, earlier in voters:
-            with suppress(Refused):  # an odd record among the very first is left out of the warm-up
-                self.judge(sensor if name == sensor.name else self.sensors.get(name, sensor), earlier)
+        if len(self._voters) >= min(VOTERS, self._settings.warmup_rows):
+            self.settle_features(sensor)
 
     def _check_voter(self, layout: Layout, fields: Mapping[str, Any]) -> None:
         try:
@@ -66,15 +86,13 @@ class Station:
             self._ballot.cast(fields)  # it still votes, or three odd first records would decide for good
             raise
 
-    def _start(self, layout: Layout) -> PlainDetector:
-        self.layout = layout
-        self.detector = PlainDetector(self._settings, layout)
-        return self.detector
-
-    def _bound_categories(self, detector: PlainDetector) -> None:
-        if max(map(len, self.layout.categories)) > 2 * (self._settings.window + len(self.sensors)) + 1000:
-            latest = [sensor.last for sensor in self.sensors.values() if sensor.last is not None]
-            self.layout.keep_categories(np.vstack([detector.rows(), *latest]))
+    def _bound_categories(self, detector: Detector) -> None:
+        if (
+            max(map(len, self.layout.categories))
+            > 2 * (self._settings.window + len(self.sensors) * (DELAY + 2)) + 5000
+        ):
+            recent = [x for sensor in self.sensors.values() for x in sensor.recent_rows()]
+            self.layout.keep_categories(np.vstack([detector.rows(), *recent]))
 
     def snapshot(self) -> dict[str, Any]:
         layout = self.layout
@@ -103,7 +121,7 @@ class Station:
         for column, (_, labels) in enumerate(state["categorical"], layout.numeric):
             for label in labels:
                 layout.learn_category(column, label)
-        self._start(layout).restore(state["detector"])
+        self.start(layout).restore(state["detector"])
 
 
 def _refuse_changed_features(state: dict[str, Any], settings: Settings) -> None:

@@ -1,12 +1,100 @@
-"""One sensor's latest records, which the detector smooths and has yet to learn."""
+"""One sensor's latest records: their trend, and those that are waiting to be learned."""
 
-from typing import Any, Self
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from explainer.compiled import Floats, kernel
+
+SPAN = 10
+"""The trend is an exponential moving average with the lag of a mean of this many records."""
+
+_RATE = 2 / (SPAN + 1)
 
 
+class Waiting(NamedTuple):
+    x: Floats
+    score: float
+    trend: Floats | None  # None if this record's trend is not to be learned
+    trend_score: float
+
+
+@dataclass(slots=True)
 class Trail:
+    trend: Floats | None = None
+    smoothed: int = 0  # records in the trend
+    heat: float = 0.0  # the share of recent records that alerted
+    in_fault: bool = False
+    fault_age: int = 0
+    waiting: deque[Waiting] = field(default_factory=deque)
+    held: deque[Floats] = field(default_factory=deque)  # a fault's latest records: a possible new normal
+
+    def smooth(self, x: Floats, numeric: int) -> Floats | None:
+        """Take x into the trend, and return the trend once it has enough records to be steady."""
+        self.smoothed += 1
+        self.trend = x if self.trend is None else _blend(self.trend, x, self.smoothed, numeric)
+        return self.trend if self.smoothed >= SPAN else None
+
+    def reset(self) -> None:
+        self.trend, self.smoothed, self.heat, self.in_fault, self.fault_age = None, 0, 0.0, False, 0
+        self.waiting.clear()
+        self.held.clear()
+
     def snapshot(self) -> dict[str, Any]:
-        return {}
+        waiting = self.waiting
+        return {
+            **{name: getattr(self, name) for name in self.__slots__},
+            "waiting": {
+                "rows": np.array([entry.x for entry in waiting]),
+                "scores": np.array([entry.score for entry in waiting]),
+                "trends": np.array([entry.trend for entry in waiting if entry.trend is not None]),
+                "trend_scores": [None if entry.trend is None else entry.trend_score for entry in waiting],
+            },
+            "held": np.array(self.held),
+        }
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
-        return cls()
+        saved = state["waiting"]
+        trends = iter(np.array(saved["trends"]))
+        waiting = deque(
+            Waiting(x, score, None if trend_score is None else next(trends), trend_score or 0.0)
+            for x, score, trend_score in zip(
+                np.array(saved["rows"]), saved["scores"].tolist(), saved["trend_scores"], strict=True
+            )
+        )
+        trend = None if state["trend"] is None else np.array(state["trend"])
+        return cls(**{**state, "trend": trend, "waiting": waiting, "held": deque(np.array(state["held"]))})
+
+
+@kernel
+def _blend(trend: Floats, x: Floats, records: int, numeric: int) -> Floats:
+    """A plain mean at first, so that the first record does not weigh too much. Categories are x's."""
+    blended, rate = x.copy(), max(_RATE, 1 / records)
+    for f in range(numeric):
+        blended[f] = trend[f] + rate * (x[f] - trend[f])
+    return blended
+
+
+@kernel
+def trends_of(rows: Floats, sensors: np.ndarray, numeric: int) -> Floats:
+    """The trend at each of rows (n, features), whose sensors (n,) are numbered from 0.
+
+    A row starts with NaN while its sensor's trend is not yet steady.
+    """
+    trends, latest, counts = rows.copy(), np.zeros(len(rows), np.int64), np.zeros(len(rows), np.int64)
+    steady = np.empty(len(rows), np.bool_)
+    for row in range(len(rows)):
+        sensor = sensors[row]
+        counts[sensor] += 1
+        if counts[sensor] > 1:
+            blended = _blend(trends[latest[sensor]], rows[row], counts[sensor], numeric)
+            for f in range(numeric):
+                trends[row, f] = blended[f]
+        latest[sensor], steady[row] = row, counts[sensor] >= SPAN
+    for row in range(len(rows)):
+        if not steady[row]:
+            trends[row, 0] = np.nan
+    return trends

@@ -1,12 +1,14 @@
 """What a detector says of one record."""
 
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
 
 
-class Verdict(NamedTuple):
+@dataclass(slots=True)
+class Verdict:
     """`score` is `index.score(x)`, and stays so until the detector judges its next record."""
 
     score: float

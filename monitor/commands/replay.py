@@ -9,12 +9,12 @@ from connectors.outputs import refuse_overwriting
 from connectors.records import InputError
 from monitor.config import Config
 from monitor.engine import Monitor
-from monitor.playback import Watcher, events_writer, play, scores_writer
-from monitor.settings import Settings
+from monitor.playback import Watcher, events_writer, play, read_reference, scores_writer
+from monitor.settings import ReferenceOptions, Settings
 from monitor.terminal import say
 
 USAGE = "FILE [settings]"
-GROUPS = (Settings,)
+GROUPS = (Settings, ReferenceOptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,8 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
-    monitor = Monitor(config.get(Settings))
-    refuse_overwriting([arguments.file, arguments.config], [arguments.scores, arguments.events])
+    settings, reference = config.get(Settings), config.get(ReferenceOptions).reference
+    monitor = Monitor(settings, reference=read_reference(reference, settings))
+    refuse_overwriting([arguments.file, arguments.config, reference], [arguments.scores, arguments.events])
     inputs = read_records(arguments.file)
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:

@@ -14,6 +14,7 @@ from connectors.payloads import Decoder
 from connectors.records import InputError
 from monitor.config import Config
 from monitor.metrics import Metrics
+from monitor.playback import read_reference
 from monitor.service.health import Health, serving
 from monitor.service.logs import configure_logs
 from monitor.service.options import ServiceOptions
@@ -21,12 +22,12 @@ from monitor.service.rehearsal import rehearse
 from monitor.service.supervisor import supervise
 from monitor.service.topics import name_topics
 from monitor.service.worker import Service
-from monitor.settings import Settings
+from monitor.settings import ReferenceOptions, Settings
 
 log = logging.getLogger(__name__)
 
 USAGE = "--brokers HOST:PORT --topic TOPIC [settings]"
-GROUPS = (KafkaOptions, ServiceOptions, Settings)
+GROUPS = (KafkaOptions, ServiceOptions, Settings, ReferenceOptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,12 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, config: Config) -> int:
     kafka, options, settings = config.get(KafkaOptions), config.get(ServiceOptions), config.get(Settings)
     cluster, names = Cluster(kafka), name_topics(kafka, options)
+    reference = read_reference(config.get(ReferenceOptions).reference, settings)
     configure_logs(as_json=options.log_format == "json", with_kafka=options.log_kafka)
     disable_created_metrics()
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     health, stop = Health(), _stop_on_signals()
-    service = Service(cluster, names, options, settings, Decoder(), Metrics(registry), health, stop)
+    service = Service(
+        cluster, names, options, settings, Decoder(), Metrics(registry), health, stop, reference
+    )
     try:
         with serving(options.metrics_host, options.metrics_port, registry, health) as port:
             log.info("metrics on http://%s:%d/metrics", options.metrics_host, port)

@@ -17,6 +17,7 @@ from connectors.kafka.writers import Commit
 from connectors.payloads import Decoder, TryAgain
 from connectors.records import InputError, Record, Rejection, excerpt
 from monitor.metrics import Tally
+from monitor.reference import Reference
 from monitor.service.loader import Loaded
 from monitor.service.overload import RepairBudget
 from monitor.service.plan import Plan
@@ -38,6 +39,7 @@ class Shared(NamedTuple):
     topics: Topics
     budget: RepairBudget
     signature: str
+    reference: Reference | None = None
 
 
 class Partition:
@@ -51,7 +53,9 @@ class Partition:
         self.tally = Tally()
         self.position = plan.replay.start if plan.replay else plan.resume  # the next offset to process
         self.retry_at = 0.0
-        self.replay: Replay | None = Replay(shared.settings, loaded.saved, plan, loaded.store)
+        self.replay: Replay | None = Replay(
+            shared.settings, loaded.saved, plan, loaded.store, shared.reference
+        )
         self.monitor = self.replay.monitor
         self.opening = False  # a checkpoint must be committed before any record is scored
         self._shared = shared

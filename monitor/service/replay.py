@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from connectors.records import InputError, Record
 from monitor.engine import Monitor
+from monitor.reference import Reference
 from monitor.service.plan import Plan
 from monitor.service.store import Saved, Store
 from monitor.settings import Settings
@@ -18,7 +19,10 @@ class Replay:
     """The records are scored with the settings of their time, so that the incidents come out as
     they were published. New settings take over afterwards."""
 
-    def __init__(self, settings: Settings, saved: Saved, plan: Plan, store: Store) -> None:
+    def __init__(
+        self, settings: Settings, saved: Saved, plan: Plan, store: Store, reference: Reference | None
+    ) -> None:
+        self._reference = reference
         self.end = plan.replay.stop
         self._settings, self._plan, self._store = settings, plan, store
         self._waiting = saved.snapshots if plan.keep_windows else {}
@@ -26,7 +30,9 @@ class Replay:
         self._complete_until = saved.checkpoint.offset if saved.checkpoint else 0
         then = _settings_from(saved.checkpoint.settings, settings) if saved.checkpoint else settings
         self._settings_changed = then != settings
-        self.monitor = Monitor(then if plan.replay else settings, timer=time.perf_counter)
+        self.monitor = Monitor(
+            then if plan.replay else settings, reference=reference, timer=time.perf_counter
+        )
         self.monitor.recovering = True
 
     def feed(self, record: Record, offset: int, now: float) -> float:
@@ -47,7 +53,7 @@ class Replay:
         self._restore_rest()
         monitor, store = self.monitor, self._store
         if monitor.settings != self._settings:
-            monitor = Monitor(self._settings, timer=time.perf_counter)
+            monitor = Monitor(self._settings, reference=self._reference, timer=time.perf_counter)
             monitor.unsaved |= self.monitor.unsaved
             for key in self._offsets.keys() | self.monitor.unsaved:
                 if state := self.monitor.snapshot(key):

@@ -13,6 +13,7 @@ from connectors.kafka.member import POLL_RECORDS, Member
 from connectors.kafka.writers import AtLeastOnce, Commit, ExactlyOnce, Writer
 from connectors.payloads import Decoder
 from monitor.metrics import Metrics
+from monitor.reference import Reference
 from monitor.service.health import Health
 from monitor.service.loader import Loaded, Loader
 from monitor.service.options import ServiceOptions
@@ -47,6 +48,7 @@ class Service:
     metrics: Metrics
     health: Health
     stop: threading.Event
+    reference: Reference | None = None
 
 
 class Worker:
@@ -64,7 +66,9 @@ class Worker:
         self._splits = SplitWatch(topics.state, service.metrics)
         self._ticked = self._committed = now = time.monotonic()
         self._budget = RepairBudget(options.repair_share, now)
-        self._shared = Shared(service.settings, service.decoder, topics, self._budget, signature(names))
+        self._shared = Shared(
+            service.settings, service.decoder, topics, self._budget, signature(names), service.reference
+        )
         self._partitions: dict[int, Partition] = {}
         self._gained_at: dict[int, float] = {}
         self._unannounced: set[int] = set()

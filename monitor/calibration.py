@@ -1,0 +1,47 @@
+"""The default threshold: above what a window's own records score, and above what noise would."""
+
+import numpy as np
+
+from explainer.compiled import Floats
+from explainer.index import NeighbourIndex
+
+_FOLDS = 3
+_BLOCKS = 9
+_MAX_PROBES = 1000
+
+
+def noise_margin(features: int) -> float:
+    """How far above 1 Gaussian noise scores in about 3 records of 10,000.
+
+    A fit to simulations with k = 20. Distances concentrate as features are added, so one fixed
+    threshold would be jumpy for 2 features and blind for 50.
+    """
+    return float(min(1.6, 3.2 / features**0.7))
+
+
+def calibrated_margin(scores: Floats, features: int) -> float:
+    """The threshold less 1, from the scores that a window's rows had before they joined it.
+
+    It extrapolates from the median through the 97th percentile, since a window is too short to show
+    the far tail and never holds the records that alerted.
+    """
+    if not len(scores):
+        return noise_margin(features)
+    ordered = np.sort(scores)
+    middle, high = ordered[len(scores) // 2], ordered[int(0.97 * (len(scores) - 1))]
+    return max(float(middle + 2.3 * (high - middle)) - 1, noise_margin(features))
+
+
+def held_out_scores(index: NeighbourIndex, rows: Floats) -> list[float]:
+    """What the rows would score as newcomers. Leaves the index holding some of them.
+
+    Whole stretches are held out, or each row's neighbours in time would vouch for it.
+    """
+    if len(rows) < 2 * index.k + _BLOCKS:
+        return []
+    folds = np.arange(len(rows)) * _BLOCKS // len(rows) % _FOLDS
+    scores: list[float] = []
+    for fold in range(_FOLDS):
+        index.load(rows[folds != fold])
+        scores += map(index.score, rows[folds == fold][:: len(rows) // _MAX_PROBES + 1].copy())
+    return scores

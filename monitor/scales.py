@@ -1,0 +1,102 @@
+"""How far each feature normally moves: the unit in which its differences count towards a distance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from explainer.compiled import Floats
+
+MAX_WIDENING = 4.0
+_SMALLEST = 1e-60  # keeps every squared, scaled distance finite
+_ENOUGH_STEPS = 5
+_MAX_REGRESSED = 200  # features; the regression costs their cube
+
+
+class Scales(NamedTuple):
+    record: Floats
+    trend: Floats
+
+
+def measure_scales(rows: Floats, trends: Floats) -> Scales:
+    """From a window's numeric rows and trends, each in the order of time.
+
+    The scale is the standard deviation, widened for a feature that wanders and never much finer
+    than the sensor's resolution.
+    """
+    spread = _deviation(rows)
+    step, stillness = resolution(rows)
+    widening = _widening(rows, spread)
+    # A sensor that flickers between steps has a trend that is meaningful below its resolution.
+    record = np.maximum(spread * _own_widening(rows, spread, widening), step * np.sqrt(stillness))
+    trend = np.maximum(_deviation(trends) * widening if len(trends) else 0.0, 0.6 * step * stillness**8)
+    return Scales(np.maximum(record, _SMALLEST), np.maximum(np.maximum(trend, 0.4 * spread), _SMALLEST))
+
+
+def robust_scale(rows: Floats) -> Floats:
+    """Like the record scale, but hardly moved by faults in up to 15% of the rows."""
+    low, high = np.quantile(rows, [0.15, 0.85], axis=0)
+    spread = np.maximum((high - low) / 2.07, _deviation(rows) / 4)  # 2.07 sigma apart, if Gaussian
+    step, stillness = resolution(rows)
+    widening = np.clip(_ratio(spread, _noise(rows)), 1, MAX_WIDENING)
+    return np.maximum(np.maximum(spread * widening, step * np.sqrt(stillness)), _SMALLEST)
+
+
+def resolution(rows: Floats) -> tuple[Floats, Floats]:
+    """Each feature's usual step when it does move, and the share of records in which it does not."""
+    jumps = np.sort(np.abs(np.diff(rows.T, axis=1, prepend=rows.T[:, :1])), axis=1)
+    moves = np.count_nonzero(jumps, axis=1)
+    step = jumps[np.arange(len(jumps)), len(rows) - 1 - moves // 2]
+    for feature in np.flatnonzero(moves < _ENOUGH_STEPS).tolist():
+        # So few moves may be faults rather than steps, so go by how the values are written.
+        values = rows[:, feature].tolist()
+        guess = min(first_step(values[-1], value) for value in set(values))
+        step[feature] = min(step[feature], 3 * guess) if moves[feature] else guess
+    return step, 1 - moves / len(rows)
+
+
+def first_step(constant: float, other: float) -> float:
+    """A guess at the resolution of a sensor that has shown only these two values.
+
+    It is their last decimal place, but not so fine that rounding noise would count as a jump.
+    """
+    written = _last_place(constant)
+    return max(min(written, _last_place(other)), written / 100, 0.005 * abs(constant))
+
+
+def _last_place(value: float) -> float:
+    return next((10.0**-places for places in range(12) if round(value, places) == value), 1e-12)
+
+
+def _widening(rows: Floats, spread: Floats) -> Floats:
+    """A smooth feature whose level differs across the window has not yet shown its whole range.
+
+    A noisy one has, and so has a smooth one that has been round its cycle several times.
+    """
+    quarter = len(rows) // 4
+    if quarter < 2:
+        return np.ones(len(spread))
+    levels = (rows[-4 * quarter :] - rows[0]).reshape(4, quarter, -1).mean(axis=1)
+    slow_share = _ratio(levels.std(axis=0), spread) ** 2
+    return np.clip(np.minimum(_ratio(spread, _noise(rows)), 1 + 10 * slow_share), 1, MAX_WIDENING)
+
+
+def _own_widening(rows: Floats, spread: Floats, widening: Floats) -> Floats:
+    """Features that wander together are left sharp, so that a break between them still shows."""
+    if not 1 < len(spread) <= _MAX_REGRESSED or widening.max() < 1.1:
+        return widening
+    z = _ratio(rows - rows.mean(axis=0), spread)
+    unexplained = z @ np.linalg.inv(z.T @ z / len(z) + 1e-3 * np.eye(len(spread)))
+    # Rounded, since the last digits of a matrix product differ from one processor to another.
+    return np.clip(np.round(_ratio(_deviation(unexplained), _noise(unexplained)) ** 2, 2), 1, widening)
+
+
+def _deviation(rows: Floats) -> Floats:
+    return (rows - rows[0]).std(axis=0)  # exactly 0 for a constant feature, whatever its value
+
+
+def _noise(rows: Floats) -> Floats:
+    return np.sqrt((np.diff(rows, axis=0) ** 2).sum(axis=0) / (2 * len(rows)))
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return above / np.where(below > 0, below, np.inf)
