@@ -20,7 +20,7 @@ _FAULT_BEGINS, _FAULT_ENDS = 0.25, 0.125  # shares of recent records that alerte
 _CALM = 0.01  # the heat some 30 records after a lone alert
 
 # Hysteresis: a calibrated margin is stretched for a first alert, and shrunk during a fault.
-_FIRST_ALERT, _DURING_FAULT = 1.2, 0.8
+_FIRST_ALERT, _DURING_FAULT = 1.15, 0.8
 
 _MAX_HELD = 2000
 

@@ -38,7 +38,7 @@ def without_faults(rows: Floats, sensors: np.ndarray, numeric: int) -> tuple[Flo
     steady = np.flatnonzero(~np.isnan(trends[:, 0]))
     if len(steady) < 10 * SPAN:
         return rows, sensors
-    scale = np.maximum(robust_scale(trends[steady]) / 2, robust_scale(rows[:, :numeric]) / 2)
+    scale = np.maximum(robust_scale(trends[steady]), robust_scale(rows[:, :numeric])) / 2
     keep = np.ones(len(rows), bool)
     keep[steady[_stand_apart(trends[steady], scale)]] = False
     return rows[keep], sensors[keep]
