@@ -17,6 +17,7 @@ class Sensor:
     records: int = 0
     last: Floats | None = None  # its latest values, which fill gaps
     time: float | None = None  # of its latest record that had one
+    horizon: float | None = None  # the greatest time that it has sent
     pace: float = 0.0  # the usual event time between its records
     heard: float = 0.0  # the monitor's clock at its latest record
     lull: float = 0.0  # the longest recent wait for a record, on that clock
@@ -25,9 +26,9 @@ class Sensor:
 
     def was_silent(self, time: float | None, limit: float) -> bool:
         """Whether its own timestamps show a silence before a record at `time`."""
-        if time is None or self.time is None:
+        if time is None or self.horizon is None:
             return False
-        return time - self.time > max(limit, PATIENCE * self.pace)
+        return time - self.horizon > max(limit, PATIENCE * self.pace)
 
     def is_silent(self, clock: float, limit: float) -> bool:
         return clock - self.heard > max(limit, PATIENCE * self.lull)
@@ -45,6 +46,8 @@ class Sensor:
             step = min(gap, max(silent_after / 4, 3 * self.pace))
             self.pace += 0.1 * (step - self.pace)
             self.time = time
+            if self.horizon is None or time > self.horizon:
+                self.horizon = time
         if self.heard + step > clock:
             clock = self.heard + step
         wait, fading = clock - self.heard, 0.99 * self.lull
