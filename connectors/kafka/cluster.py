@@ -71,11 +71,14 @@ class Cluster:
             try:
                 return construct(kind, **self._config | config)
             except (KafkaTimeoutError, SaslAuthenticationFailedError) as error:
-                raise self._explain(failures.latest or error) from None
+                raise self._explain([*failures.causes, error]) from None
 
-    def _explain(self, cause: BaseException) -> Interrupted:
-        text, start = str(cause), f"cannot connect to Kafka at {self.address}"
-        if isinstance(cause, SaslAuthenticationFailedError | UnsupportedSaslMechanismError):
+    def _explain(self, causes: list[BaseException]) -> Interrupted:
+        """By the most telling attempt: a broker that refuses a login often hangs up before it is heard."""
+        text, start = " ".join(map(str, causes)), f"cannot connect to Kafka at {self.address}"
+        if any(
+            isinstance(each, SaslAuthenticationFailedError | UnsupportedSaslMechanismError) for each in causes
+        ):
             return Denied(f"{start}: the login failed; check the SASL mechanism, user name and password")
         if "CERTIFICATE_VERIFY_FAILED" in text:
             reason = text.partition("verify failed: ")[2].partition(" (_ssl")[0]
@@ -84,7 +87,7 @@ class Cluster:
             return Interrupted(f"{start}: connection refused")
         if "DNS" in text:
             return Interrupted(f"{start}: the host name does not resolve")
-        return Interrupted(f"{start}: no usable answer; check the address and the TLS and SASL settings")
+        return Interrupted(f"{start}: no usable answer; check the address, the TLS settings and the login")
 
 
 def _security(options: KafkaOptions) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from kafka import KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 
 _Client = TypeVar("_Client")
@@ -80,12 +79,12 @@ class ConnectionFailures(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self.latest: BaseException | None = None
+        self.causes: list[BaseException] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args if isinstance(record.args, tuple) else ():
-            if isinstance(argument, BaseException) and not isinstance(argument, KafkaTimeoutError):
-                self.latest = argument
+            if isinstance(argument, BaseException):
+                self.causes.append(argument)
 
     def __enter__(self) -> "ConnectionFailures":
         logging.getLogger("kafka.net.manager").addHandler(self)

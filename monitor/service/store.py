@@ -22,7 +22,7 @@ NEAR_OFFSETS = 1000
 OVERDUE_SECONDS = 300
 """When a quiet key is saved regardless, long before retention takes its records."""
 
-_BYTES_PER_COMMIT = 2 << 20  # keeps a wave of overdue keys from delaying alerts
+_OVERDUE_BYTES = 2 << 20  # in one commit, so that a wave of overdue keys does not delay alerts
 _BYTES_PER_FLUSH = 32 << 20
 _CHECKPOINT = "checkpoint"
 _KEY = "key/"
@@ -101,16 +101,17 @@ class Store:
             self._save_key(monitor, key, position, writes)
         monitor.unsaved.clear()
 
-        self._allowance = min(self._allowance + records * BYTES_PER_RECORD, _BYTES_PER_COMMIT)
-        written = 0
-        while self.behind and written < (_BYTES_PER_FLUSH if flush else _BYTES_PER_COMMIT):
+        # Debt carries over but credit does not, which would be spent in one burst.
+        self._allowance = min(self._allowance, 0) + records * BYTES_PER_RECORD
+        extra = _BYTES_PER_FLUSH if flush else _OVERDUE_BYTES
+        while self.behind:
             key, (offset, since) = next(iter(self.behind.items()))
-            in_turn = self._allowance > 0 and position - offset >= NEAR_OFFSETS
-            if not (flush or in_turn or now - since > OVERDUE_SECONDS):
+            if self._allowance > 0 and position - offset >= NEAR_OFFSETS:
+                self._allowance -= self._save_key(monitor, key, position, writes)
+            elif extra > 0 and (flush or now - since > OVERDUE_SECONDS):
+                extra -= self._save_key(monitor, key, position, writes)
+            else:
                 break
-            size = self._save_key(monitor, key, position, writes)
-            written += size
-            self._allowance -= size if in_turn else 0
 
         if writes or flush or self._checkpoint_is_due(position, now):
             writes += self._save_checkpoint(monitor, position, now)

@@ -144,7 +144,9 @@ class Worker:
 class Pipeline:
     """An input topic, its group and its workers. Leaving the `with` block kills those still running."""
 
-    def __init__(self, address: str, folder: Path, partitions: int = 1, **topic_settings: str) -> None:
+    def __init__(
+        self, address: str, folder: Path, partitions: int = 1, settings: Mapping[str, str] | None = None
+    ) -> None:
         self.topic = self.group = f"t{uuid.uuid4().hex[:8]}"
         self.alerts_topic = f"{self.topic}.alerts"
         self.dead_letter_topic = f"{self.topic}.dead-letters"
@@ -154,7 +156,7 @@ class Pipeline:
         self.workers: list[Worker] = []
         self._folder = folder
         self.admin = self.cluster.admin()
-        self.create_topic(self.topic, partitions, topic_settings)
+        self.create_topic(self.topic, partitions, settings or {})
 
     def __enter__(self) -> Self:
         return self

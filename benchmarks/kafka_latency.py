@@ -1,0 +1,68 @@
+"""From a record's arrival at the broker to its alert at a read_committed reader, and across a kill."""
+
+import argparse
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import orjson
+from kafka import KafkaConsumer
+
+from benchmarks.feed import FLAGS, PARTITIONS, Feed, fresh_broker, make_batches
+from tests.support.pipeline import Pipeline
+
+KEYS = 100
+_BATCH = 25
+_SECONDS = 30
+_OUTAGE_SECONDS = 20
+
+
+def listen(reader: KafkaConsumer, feed: Feed, seconds: float, rate: float) -> np.ndarray:
+    """Feed at a steady rate. Returns, for each alert, when its record arrived and when it was read."""
+    heard: list[tuple[dict[str, int], float]] = []
+    with ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(feed.send, round(seconds * rate), rate)
+        while (batches := reader.poll(timeout_ms=1000)) or not sending.done():
+            now = time.time()
+            events = [orjson.loads(message.value) for batch in batches.values() for message in batch]
+            heard += [(event["source"], now) for event in events if event["type"] == "alert"]
+        sending.result()
+    return np.array([(feed.arrival(source["partition"], source["offset"]), now) for source, now in heard])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rate", type=float, default=7500, help="records a second (%(default)s)")
+    rate = parser.parse_args().rate
+    broker_time = {"message.timestamp.type": "LogAppendTime"}
+    with (
+        fresh_broker() as (broker, folder),
+        Pipeline(broker.address, folder, PARTITIONS, broker_time) as pipeline,
+        closing(Feed(pipeline, make_batches(KEYS, 2000, _BATCH), _BATCH)) as feed,
+        pipeline.cluster.consumer(fetch_max_wait_ms=100) as reader,
+    ):
+        feed.send(1200 * KEYS)
+        worker = pipeline.start(*FLAGS)
+        pipeline.drain(worker)
+        ends = pipeline.ends(pipeline.alerts_topic)
+        reader.assign(list(ends))
+        for place, end in ends.items():
+            reader.seek(place, end)
+
+        arrived, read = listen(reader, feed, _SECONDS, rate).T
+        p50, p99, worst = np.percentile(read - arrived, [50, 99, 100]) * 1000
+        print(
+            f"{len(read):,} alerts at {rate:,.0f} records/s: "
+            f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, max {worst:.0f} ms"
+        )
+
+        worker.kill()
+        killed = time.time()
+        pipeline.start(*FLAGS)
+        _, read = listen(reader, feed, _OUTAGE_SECONDS, rate).T
+        print(f"from SIGKILL and an immediate restart to the next alert: {read.min() - killed:.1f} s")
+
+
+if __name__ == "__main__":
+    main()

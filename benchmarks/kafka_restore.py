@@ -1,0 +1,39 @@
+"""The time to restore 1,000 keys with full windows, after a kill and after a clean stop."""
+
+import re
+from contextlib import closing
+
+from benchmarks.feed import FLAGS, PARTITIONS, Feed, fresh_broker, make_batches
+from tests.support.pipeline import Pipeline, Worker
+
+KEYS = 1000
+_BATCH = 250
+
+
+def restore(pipeline: Pipeline, title: str) -> Worker:
+    worker = pipeline.start(*FLAGS).wait_until_ready()
+    restores = re.findall(r"restored (\d+) keys in ([\d.]+) s", worker.log)
+    keys, seconds = sum(int(count) for count, _ in restores), max(float(took) for _, took in restores)
+    megabytes = worker.metric("process_resident_memory_bytes") / 1e6
+    print(
+        f"{title}: {keys:,} keys in {seconds:.1f} s from gaining the partitions; {megabytes:.0f} MB resident"
+    )
+    return worker
+
+
+def main() -> None:
+    with fresh_broker() as (broker, folder), Pipeline(broker.address, folder, PARTITIONS) as pipeline:
+        with closing(Feed(pipeline, make_batches(KEYS, 1100, _BATCH), _BATCH)) as feed:
+            feed.send(1100 * KEYS)
+        worker = pipeline.start(*FLAGS)
+        pipeline.drain(worker)
+        megabytes = worker.metric("process_resident_memory_bytes") / 1e6
+        microseconds = worker.metric("process_cpu_seconds_total") / feed.sent * 1e6
+        print(f"filling the windows: {microseconds:.0f} µs of CPU a record; {megabytes:.0f} MB resident")
+        worker.kill()
+        restore(pipeline, "after SIGKILL").stop()
+        restore(pipeline, "after SIGTERM")
+
+
+if __name__ == "__main__":
+    main()
