@@ -11,8 +11,9 @@ from explainer.explore import Walkers, explore
 from explainer.frame import Frame
 from explainer.graph import K
 from explainer.halfspaces import new_projection
-from explainer.patch import Patch, cut_patch
+from explainer.patch import Patch, cut_patch, measure
 from explainer.problem import Candidate, Problem
+from explainer.ties import tie_risk
 
 
 class Budget(NamedTuple):
@@ -25,6 +26,7 @@ FAST = Budget(rows=192, walkers=8, scans=350)
 THOROUGH = Budget(rows=512, walkers=40, scans=16_000)
 
 _ATTEMPTS = 4
+_PERSISTENCE = 5  # times the budget, if the first search finds nothing at all
 
 
 class ClosestSearch:
@@ -65,37 +67,62 @@ class ClosestSearch:
         return (min(max(length, radius / 10), radius / 2) or length / 10) * float(frame.prices.min())
 
     def _nearest(self, avoided: Floats, apart: float) -> Candidate | None:
+        """If possible, one that is valid however ties between rows are broken."""
+        target, first = self._target, None
+        for _ in range(_ATTEMPTS):
+            if not (candidate := self._search(avoided, apart, target)):
+                break
+            first, risk = first or candidate, self._tie_risk(candidate.point)
+            if candidate.score * risk <= self._target:
+                return candidate
+            target = self._target / (1 + 1.1 * (risk - 1))
+        return first
+
+    def _search(self, avoided: Floats, apart: float, target: float) -> Candidate | None:
         frame, scans, widened = self._frame, self._budget.scans, False
         for attempt in range(_ATTEMPTS):
-            starts = self._starts(self._patch, skip=len(avoided))
-            walkers = Walkers(starts, np.full(len(starts), np.inf), avoided, apart * 1.001)
-            dice, target = _dice(len(self._patch.slots) // 4096), self._target * (1 - 1e-9)
-            explore(self._patch, self._projection, walkers, frame.k, target, dice, scans)
-            leaders = [w for w in walkers.lengths.argsort(kind="stable") if walkers.lengths[w] < np.inf]
-            missing: list[Slots] = []
-            for w in leaders if frame.stepped or attempt == _ATTEMPTS - 1 else leaders[:1]:
-                candidate = frame.verify(starts[w] / frame.prices, self._target)
+            leaders = self._explore(avoided, apart, target, scans)
+            for move in leaders if frame.stepped or attempt == _ATTEMPTS - 1 else leaders[:1]:
+                candidate = frame.verify(move, target)
                 self.lowest = min(self.lowest, candidate.score)
                 gaps = avoided - frame.move(candidate.point) * frame.prices
-                if candidate.score <= self._target and ((gaps**2).sum(axis=1) > apart**2).all():
+                if candidate.score <= target and ((gaps**2).sum(axis=1) > apart**2).all():
                     return candidate
-                missing = missing or [frame.nearest_rows(candidate.point, self._size // 2)[0]]
-            if not leaders and not widened:
+            if leaders:
+                if not self._take_in(frame.nearest_rows(frame.point(leaders[0]), self._size // 2)[0]):
+                    break
+            elif widened:
+                break
+            else:
                 # The rows that suit the features which cannot move may be far from x in those that can.
                 free = np.zeros(len(frame.problem.x), np.bool_)
                 free[frame.free] = True
                 fitting = best_fits(frame.problem, free, self._budget.walkers)[0]
-                missing = [frame.problem.graph.neighbours[fitting, : frame.k + 1].ravel()]
-                widened, scans = True, 3 * scans
-            elif not self._adds_rows(missing):
-                break
-            if self._adds_rows(missing):
-                rows = dict.fromkeys(np.concatenate([self._patch.slots, *missing]).tolist())
-                self._patch = cut_patch(frame, np.array(list(rows), np.int32))
+                self._take_in(frame.problem.graph.neighbours[fitting, : frame.k + 1].ravel())
+                widened, scans = True, _PERSISTENCE * scans
         return None
 
-    def _adds_rows(self, missing: list[Slots]) -> bool:
-        return any(not set(self._patch.slots.tolist()).issuperset(rows.tolist()) for rows in missing)
+    def _explore(self, avoided: Floats, apart: float, target: float, scans: int) -> list[Floats]:
+        """The moves that are repairs as far as the patch can tell, shortest first."""
+        patch, positions = self._patch, self._starts(self._patch, skip=len(avoided))
+        lengths = np.full(len(positions), np.inf)
+        walkers, dice = Walkers(positions, lengths, avoided, apart * 1.001), _dice(len(patch.slots) // 4096)
+        explore(patch, self._projection, walkers, self._frame.k, target * (1 - 1e-9), dice, scans)
+        order = lengths.argsort(kind="stable")
+        return list(positions[order[lengths[order] < np.inf]] / self._frame.prices)
+
+    def _take_in(self, rows: Slots) -> bool:
+        """Whether any of the rows was new to the patch."""
+        together = dict.fromkeys([*self._patch.slots.tolist(), *rows.tolist()])
+        if grew := len(together) > len(self._patch.slots):
+            self._patch = cut_patch(self._frame, np.array(list(together), np.int32))
+        return grew
+
+    def _tie_risk(self, point: Floats) -> float:
+        patch, d2 = self._patch, np.empty(len(self._patch.rest2))
+        measure(patch, self._frame.move(point) * self._frame.prices, d2)
+        nearest = d2.argsort(kind="stable")[: self._frame.k]
+        return tie_risk(patch.graph, patch.floor, patch.slots[nearest], d2[nearest])
 
     def _starts(self, patch: Patch, skip: int) -> Floats:
         """x itself, the rows whose surroundings reach nearest to it, and the normal rows that fit it best."""

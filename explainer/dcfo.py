@@ -1,6 +1,7 @@
 """DCFO (Amico et al., arXiv 2512.10659), Algorithms 1 and 2."""
 
 from collections import deque
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -11,15 +12,20 @@ from explainer.problem import START, Candidate, Problem, distance
 from explainer.region import Key, Region
 
 _REGIONS = 60  # optimised for each repair that is asked for
-_ITERATIONS = 100
+_EVALUATIONS = 400  # of LOF_K in one region; where that cannot reach the target, SLSQP wanders for long
+_SPARE_STARTS = 200
 _MARGIN = 1e-6  # SLSQP meets a constraint only to about this
+
+
+class _Spent(Exception):
+    """A region's evaluations are used up."""
 
 
 class DcfoSearch:
     """Minimise the distance subject to LOF_K, region after region, until a solution stays in its region."""
 
     def __init__(self, problem: Problem, target: float) -> None:
-        self._frame, self._target = Frame(problem), target
+        self._frame, self._target = Frame(problem, _SPARE_STARTS), target
         self._started: set[Key] = set()
         self._queue: deque[Floats] = deque()  # the points that the optimiser has passed through
         self._strays: dict[Key, Candidate] = {}  # valid, though outside the region that gave them
@@ -32,8 +38,10 @@ class DcfoSearch:
             return []
         found: dict[Key, Candidate] = {}
         self._queue.append(self._frame.move(self._frame.problem.moves[START]))
-        while len(found) < n and len(self._started) < _REGIONS * n and self._queue:
-            start = self._queue.popleft()
+        # The paper stops when the queue is empty, often short of n. Then the nearest rows serve as starts.
+        spares = deque(self._frame.locate(self._frame.own_rows)[0].T)
+        while len(found) < n and len(self._started) < _REGIONS * n and (self._queue or (found and spares)):
+            start = np.clip((self._queue or spares).popleft(), self._frame.lower, self._frame.upper)
             region = Region(self._frame, start)
             while region.key not in self._started and len(self._started) < _REGIONS * n:
                 self._started.add(region.key)
@@ -54,20 +62,25 @@ class DcfoSearch:
 
         frame = self._frame
         unit = frame.k_distance or 1.0  # SLSQP's tolerances are absolute
-        prices2 = frame.prices**2
+        prices2, visited = frame.prices**2, list[Floats]()
 
         @lru_cache(maxsize=1)
         def slack(position: bytes) -> tuple[float, Floats]:
             move = np.frombuffer(position) * unit
             if not np.isfinite(move).all():
                 return -np.inf, np.zeros(len(move))
-            self._queue.append(move)
+            visited.append(move)
             score, gradient = region.lof(move)
             return self._target * (1 - _MARGIN) - score, -gradient * unit
 
+        def stop_if_spent(_: Floats) -> None:
+            if len(visited) >= _EVALUATIONS:
+                raise _Spent
+
         bounded = np.isfinite(frame.lower).any() or np.isfinite(frame.upper).any()
-        with np.errstate(all="ignore"):
-            solution = minimize(
+        end = None
+        with np.errstate(all="ignore"), suppress(_Spent):
+            end = minimize(
                 lambda z: (prices2 @ z**2, 2 * prices2 * z),
                 np.clip(start, frame.lower, frame.upper) / unit,
                 jac=True,
@@ -78,6 +91,8 @@ class DcfoSearch:
                     "fun": lambda z: slack(z.tobytes())[0],
                     "jac": lambda z: slack(z.tobytes())[1],
                 },
-                options={"maxiter": _ITERATIONS, "ftol": _MARGIN / 10},
-            )
-        return solution.x * unit if np.isfinite(solution.x).all() else start
+                options={"ftol": _MARGIN / 10},
+                callback=stop_if_spent,
+            ).x
+        self._queue.extend(visited)
+        return end * unit if end is not None and np.isfinite(end).all() else visited[-1]

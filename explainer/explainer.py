@@ -10,7 +10,7 @@ import numpy as np
 from explainer.compiled import Floats
 from explainer.explanation import Explanation
 from explainer.index import NeighbourIndex
-from explainer.leave_out import left_out
+from explainer.leave_out import LeaveOneOut
 from explainer.limits import Limits
 from explainer.request import Request, count, positive
 from explainer.search import Effort, Method
@@ -29,7 +29,7 @@ class Explainer:
     >>> lof.outliers.tolist()
     [36]
     >>> lof.explain(row=36, method="sparse").repairs[0].changes
-    {1: (12.0, 6.0)}
+    {1: (12.0, 5.0)}
     """
 
     def __init__(self, X: Any, k: int = 20, threshold: float = 1.5) -> None:
@@ -39,6 +39,7 @@ class Explainer:
         self._index.load(values)
         self._scores = self._index.scores()
         self._scores.flags.writeable = False
+        self._rows = LeaveOneOut(self._index)
         self._lock = threading.Lock()  # a row is hidden from the index while it is explained
 
     @classmethod
@@ -113,7 +114,7 @@ class Explainer:
             with self._lock:
                 return request.answer(self._index, x, self._index.score(x))
         position = self._position(row)
-        with self._lock, left_out(self._index, position) as x:
+        with self._lock, self._rows.without(position) as x:
             return request.answer(self._index, x, float(self._scores[position]))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -54,7 +54,7 @@ def probe(problem: Problem, goal: Goal) -> tuple[float, Fit]:
 @kernel
 def _is_allowed(moves: Floats, point: Floats) -> bool:
     for f in range(len(point)):
-        moved = point[f] != moves[START, f] and not np.isnan(point[f])
-        if point[f] == np.inf or (moved and snap(moves, f, point[f]) != point[f]):
+        stays = point[f] == moves[START, f] < np.inf or np.isnan(point[f])
+        if not stays and not moves[LOWER, f] <= point[f] == snap(moves, f, point[f]):
             return False
     return True

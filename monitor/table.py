@@ -9,7 +9,7 @@ from connectors.events import Repair
 from connectors.options import suggest
 from connectors.records import InputError, Record, Refused, Rejection
 from explainer.index import NeighbourIndex
-from explainer.leave_out import left_out
+from explainer.leave_out import LeaveOneOut
 from explainer.search import Effort, Method, find_repairs
 from explainer.sparse import Goal
 from monitor.inference import Ballot
@@ -55,6 +55,7 @@ class Table:
         self._index = _z_scored(
             np.frombuffer(b"".join(distinct)).reshape(len(distinct), -1), self.layout, settings.k
         )
+        self._rows = LeaveOneOut(self._index)
         self.scores = self._index.scores()
         self.threshold = settings.threshold or TEXTBOOK_THRESHOLD
         self.lowered = settings.threshold is None and not (self.scores > self.threshold).any()
@@ -70,7 +71,7 @@ class Table:
     def explain(self, position: int, goal: Goal, n: int, method: Method, effort: Effort) -> Outlier:
         (row, record), score = self._records[position], float(self.scores[position])
         layout, rulebook = self.layout, self._rulebook
-        with left_out(self._index, position) as x:
+        with self._rows.without(position) as x:
             found = find_repairs(self._index, x, rulebook.rules, goal, n=n, method=method, effort=effort)
         if found.obstacle is None:
             rounded = method == "sparse"

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from river.anomaly.base import AnomalyDetector
+from river.base import AnomalyDetector
 
 from explainer import Explanation, Limits
 from explainer.compiled import Floats

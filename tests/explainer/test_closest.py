@@ -66,3 +66,11 @@ def test_a_repair_far_outside_the_first_patch_is_found():
     table = np.vstack([cloud(600, 2) * 0.1, cloud(100, 2) * 0.1 + [50, 3]])
     repair = Explainer(table, k=10).explain(point=[0, 3], fixed=[1]).repairs[0]
     assert 49 < repair.distance < 49.9
+
+
+def test_on_a_grid_repairs_are_valid_however_ties_are_broken():
+    table = np.unique((2.5 * cloud(400, 3)).round(), axis=0)
+    lof, shuffled = Explainer(table, k=10), np.random.default_rng(0).permutation(table)
+    for point in 9 * (directions := cloud(25, 3, seed=1)) / np.linalg.norm(directions, axis=1)[:, None]:
+        for repair in lof.explain(point=point).repairs:
+            assert max(sklearn_lof(rows, repair.point, 10) for rows in (table, shuffled)) <= 1.5

@@ -42,7 +42,7 @@ def test_several_repairs_come_from_distinct_regions():
     table, x = cloud(200, 3), np.array([6.0, 3.0, 0.0])
     repairs = Explainer(table, k=8).explain(point=x, fixed=[2], n=4, method="dcfo").repairs
     frame = frame_at(table, x, k=8)
-    assert len({Region(frame, frame.move(repair.point)).key for repair in repairs}) == len(repairs) > 1
+    assert len({Region(frame, frame.move(repair.point)).key for repair in repairs}) == len(repairs) == 4
 
 
 def test_the_search_ends_within_its_budget_of_regions(monkeypatch):
