@@ -6,11 +6,12 @@ import numpy as np
 
 from explainer.compiled import Floats
 from monitor.baseline import TREND_STRIDE, Baseline
+from monitor.gaps import most_alike
 from monitor.layout import Layout
 from monitor.settings import Settings
 from monitor.trail import Trail, Waiting
 from monitor.verdict import Verdict
-from monitor.warmup import steady_trends, without_faults
+from monitor.warmup import priority, steady_trends, without_faults
 
 DELAY = 30
 """Records that a record waits before it is learned, so that a fault's onset cannot vouch for the rest."""
@@ -62,7 +63,7 @@ class AdaptiveDetector:
         # A spike is kept out of the trend, where it would echo for several records.
         trend = trail.smooth(x, self._numeric) if score <= threshold else None
         trend_score = 1.0
-        if trend is not None and len(trends.index) >= trends.index.k:
+        if trend is not None and len(trends.index) > trends.index.k:
             scored = baseline.as_scored(trend)
             trend_score, threshold = trends.index.score(scored), self._threshold(trends.margin, trail)
             if trend_score > threshold:
@@ -110,6 +111,14 @@ class AdaptiveDetector:
         if not self.ready:
             return np.array(self._warmup)
         return np.vstack([self._baseline.records.index.rows(), self._baseline.trends.index.rows()])
+
+    def donor(self, x: Floats) -> Floats | None:
+        """A learned row to fill the gaps of x from. Before there are scales, the rows take turns."""
+        if self.ready:
+            index = self._baseline.records.index
+            return most_alike(index.rows(), index.weights, x, self._numeric)
+        count = len(self._warmup)
+        return self._warmup[int(priority(count) * count)] if count else None
 
     def _threshold(self, margin: float, trail: Trail) -> float:
         hysteresis = _DURING_FAULT if trail.in_fault else _FIRST_ALERT if trail.heat < _CALM else 1.0

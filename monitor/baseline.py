@@ -67,7 +67,7 @@ class Baseline:
     def __init__(self, settings: Settings, layout: Layout) -> None:
         features, k = len(layout.names), settings.k
         categorical = features - layout.numeric
-        trend_rows = max(settings.window // TREND_STRIDE, k)
+        trend_rows = max(settings.window // TREND_STRIDE, k + 1)
         # The floors keep stacks of equal readings from making every other reading look remote.
         self.records = View(
             NeighbourIndex(features, k, settings.window, floor=0.5, categorical=categorical), 1.0

@@ -6,7 +6,7 @@ from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
 
 _FOLDS = 3
-_BLOCKS = 9
+_STRETCH = 25
 _MAX_PROBES = 1000
 
 
@@ -35,13 +35,14 @@ def calibrated_margin(scores: Floats, features: int) -> float:
 def held_out_scores(index: NeighbourIndex, rows: Floats) -> list[float]:
     """What the rows would score as newcomers. Leaves the index holding some of them.
 
-    Whole stretches are held out, or each row's neighbours in time would vouch for it.
+    Whole stretches are held out, or each row's neighbours in time would vouch for it. Very high
+    scores are left out: they mark a short mode that was held out whole, not the noise.
     """
-    if len(rows) < 2 * index.k + _BLOCKS:
+    if len(rows) < 2 * index.k + _STRETCH:
         return []
-    folds = np.arange(len(rows)) * _BLOCKS // len(rows) % _FOLDS
+    folds = np.arange(len(rows)) // _STRETCH % _FOLDS
     scores: list[float] = []
     for fold in range(_FOLDS):
         index.load(rows[folds != fold])
         scores += map(index.score, rows[folds == fold][:: len(rows) // _MAX_PROBES + 1].copy())
-    return scores
+    return [score for score in scores if score < 1 + 2.5 * noise_margin(index.numeric)]

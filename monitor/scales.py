@@ -27,7 +27,7 @@ def measure_scales(rows: Floats, trends: Floats) -> Scales:
     step, stillness = resolution(rows)
     widening = _widening(rows, spread)
     # A sensor that flickers between steps has a trend that is meaningful below its resolution.
-    record = np.maximum(spread * _own_widening(rows, spread, widening), step * np.sqrt(stillness))
+    record = np.maximum(spread * _own_widening(rows, spread, widening), _quantum(step, stillness))
     trend = np.maximum(_deviation(trends) * widening if len(trends) else 0.0, 0.6 * step * stillness**8)
     return Scales(np.maximum(record, _SMALLEST), np.maximum(np.maximum(trend, 0.4 * spread), _SMALLEST))
 
@@ -38,7 +38,7 @@ def robust_scale(rows: Floats) -> Floats:
     spread = np.maximum((high - low) / 2.07, _deviation(rows) / 4)  # 2.07 sigma apart, if Gaussian
     step, stillness = resolution(rows)
     widening = np.clip(_ratio(spread, _noise(rows)), 1, MAX_WIDENING)
-    return np.maximum(np.maximum(spread * widening, step * np.sqrt(stillness)), _SMALLEST)
+    return np.maximum(np.maximum(spread * widening, _quantum(step, stillness)), _SMALLEST)
 
 
 def resolution(rows: Floats) -> tuple[Floats, Floats]:
@@ -65,6 +65,11 @@ def first_step(constant: float, other: float) -> float:
 
 def _last_place(value: float) -> float:
     return next((10.0**-places for places in range(12) if round(value, places) == value), 1e-12)
+
+
+def _quantum(step: Floats, stillness: Floats) -> Floats:
+    """A whole step for a sensor that often repeats itself, and nothing for a continuous one."""
+    return step * np.minimum(2.5 * stillness, 1)
 
 
 def _widening(rows: Floats, spread: Floats) -> Floats:

@@ -55,7 +55,7 @@ class Settings(FeatureSettings):
     plain: bool = False
     """Textbook sliding-window LOF: raw values, and every record admitted at once."""
     missing: Literal["fill", "reject"] | None = None
-    """Fill a missing value with the key's last one, or reject the record. Default: fill; --plain rejects."""
+    """Fill a missing value in from the key's earlier ones, or reject the record, as --plain does."""
     relearn_after: int = Field(default=1000, ge=0)
     """A fault that lasts this many records becomes the new normal; 0 means never."""
     frozen: bool = False
@@ -79,8 +79,9 @@ class Settings(FeatureSettings):
 
     @model_validator(mode="after")
     def _refuse_impossible_windows(self) -> Self:
-        if self.window < self.k:
-            raise ValueError(f"window ({self.window}) must be at least k ({self.k})")
+        # With k rows, every row is a neighbour of every other, and all score about 1.
+        if self.window < self.k + (not self.plain):
+            raise ValueError(f"window ({self.window}) must be larger than k ({self.k})")
         if self.frozen and self.plain:
             raise ValueError("plain admits every record and frozen admits none; choose one")
         return self

@@ -1,0 +1,55 @@
+"""Simulated sensor streams, and what a monitor makes of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from connectors.events import Alert, IncidentEvent
+from monitor import Monitor
+
+
+def noise(rows, features=4, seed=0):
+    return np.random.default_rng(seed).normal(size=(rows, features))
+
+
+def smooth_noise(rows, features, memory, seed=0):
+    """Unit variance, each value keeping this share of the one before."""
+    return lfilter([(1 - memory**2) ** 0.5], [1, -memory], noise(rows + 500, features, seed), axis=0)[500:]
+
+
+def as_records(rows, **shared):
+    return [{**shared, **{f"x{column}": value for column, value in enumerate(row)}} for row in rows.tolist()]
+
+
+class Run(NamedTuple):
+    monitor: Monitor
+    scores: np.ndarray  # NaN where there is none
+    alerts: np.ndarray
+    events: list
+
+    def of_type(self, kind):
+        return [event for event in self.events if event.type == kind]
+
+    @property
+    def opened(self) -> list[IncidentEvent]:
+        return self.of_type("incident.opened")
+
+    @property
+    def resolved(self) -> list[IncidentEvent]:
+        return self.of_type("incident.resolved")
+
+    @property
+    def alert_events(self) -> list[Alert]:
+        return self.of_type("alert")
+
+
+def watch(records, monitor=None, **settings) -> Run:
+    monitor = monitor or Monitor(**settings)
+    scores, alerts, events = [], [], []
+    for record in as_records(records) if isinstance(records, np.ndarray) else records:
+        outcome = monitor.process(record)
+        scores.append(np.nan if outcome.score is None else outcome.score)
+        alerts.append(outcome.alert)
+        events += outcome.events
+    return Run(monitor, np.array(scores), np.array(alerts), events)
