@@ -20,6 +20,7 @@ COMMANDS = {
     "replay": "run the same engine on a file, to try settings on history",
     "publish": "send a file's rows to a Kafka topic as keyed JSON",
     "explain": "find the outliers of a static table, and their repairs",
+    "test-webhooks": "send a sample incident to each webhook target, to try the set-up",
 }
 
 

@@ -1,6 +1,6 @@
 """The streaming engine: records in, events out, and no I/O."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,6 +34,7 @@ class Outcome:
     repair_seconds: float = 0.0
     still_valid: bool | None = None  # whether the incident's last repair held for this alert
     verdict: Verdict | None = None
+    time: float | None = None  # event time in Unix seconds
 
 
 class Census(NamedTuple):
@@ -97,6 +98,7 @@ class Monitor:
             self._enrol(owner, station, sensor)
 
         outcome = Outcome(name)
+        outcome.time = time
         if time is not None and sensor.time is not None:
             outcome.late = time < sensor.time
             if sensor.incident and sensor.was_silent(time, settings.silent_after):
@@ -130,6 +132,11 @@ class Monitor:
         )
         progress = min(max(warming, default=0) / self.settings.warmup_rows, 1.0)
         return Census(len(warming), len(stations) - len(warming), incidents, progress)
+
+    def open_incidents(self) -> Iterator[Alert]:
+        """The latest alert of each."""
+        for station in self._stations.values():
+            yield from (sensor.incident.latest for sensor in station.sensors.values() if sensor.incident)
 
     def state_key(self, record: Record) -> str | None:
         """The unit of state that a record belongs to; None if it has no usable key."""

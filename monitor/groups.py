@@ -5,7 +5,14 @@ The modules named here import nothing heavier than pydantic.
 
 from connectors.kafka.options import KafkaOptions
 from connectors.options import Options
+from connectors.webhooks.options import WebhookOptions
 from monitor.service.options import ServiceOptions
 from monitor.settings import ReferenceOptions, Settings
 
-ALL_GROUPS: tuple[type[Options], ...] = (Settings, ReferenceOptions, KafkaOptions, ServiceOptions)
+ALL_GROUPS: tuple[type[Options], ...] = (
+    Settings,
+    ReferenceOptions,
+    KafkaOptions,
+    ServiceOptions,
+    WebhookOptions,
+)

@@ -28,7 +28,9 @@ class Member(ConsumerRebalanceListener):
     After each `poll`, apply `handovers` before using its records.
     """
 
-    def __init__(self, cluster: Cluster, topic: str, group: str, session_timeout: float) -> None:
+    def __init__(
+        self, cluster: Cluster, topic: str, group: str, session_timeout: float, fetch_max_wait_ms: int = 30
+    ) -> None:
         self.handovers: deque[Handover] = deque()
         self.membership: ConsumerGroupMetadata | None = None  # None during a rebalance
         self.consumer = cluster.consumer(
@@ -41,7 +43,7 @@ class Member(ConsumerRebalanceListener):
             max_poll_records=POLL_RECORDS,
             # A fetch costs as much as a hundred records, so wait a moment for a few to gather.
             fetch_min_bytes=64 << 10,
-            fetch_max_wait_ms=30,
+            fetch_max_wait_ms=fetch_max_wait_ms,
             fetch_max_bytes=16 << 20,
             retry_backoff_ms=20,
         )

@@ -1,43 +1,80 @@
 """inlier replay"""
 
 import argparse
+import os
+import sys
 from contextlib import ExitStack
 from itertools import chain
 
 from connectors.files import read_records
-from connectors.outputs import refuse_overwriting
+from connectors.outputs import create_binary, refuse_overwriting, refuse_unwritable
 from connectors.records import InputError
+from connectors.webhooks.options import WebhookOptions
 from monitor.config import Config
 from monitor.engine import Monitor
+from monitor.notifying import Notifier, add_notify_argument
+from monitor.labels import LabelTally, require_label, without_label
 from monitor.playback import Watcher, events_writer, play, read_reference, scores_writer
+from monitor.progress import Progress, estimate_rows
+from monitor.report.page import render
+from monitor.report.recorder import Recorder
 from monitor.settings import ReferenceOptions, Settings
-from monitor.terminal import say
+from monitor.terminal import note, say
 
 USAGE = "FILE [settings]"
-GROUPS = (Settings, ReferenceOptions)
+GROUPS = (Settings, ReferenceOptions, WebhookOptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the records; - is standard input")
     parser.add_argument("--scores", metavar="OUT.csv", help="write row,key,score,alert for each data row")
     parser.add_argument("--events", metavar="OUT.jsonl", help="write the events that `run` would publish")
+    parser.add_argument("--report", metavar="OUT.html", help="write a self-contained report with charts")
+    parser.add_argument(
+        "--label",
+        metavar="COL",
+        help="a field that marks known faults: never scored; gives F1 and false alarms",
+    )
+    add_notify_argument(parser)
 
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
     settings, reference = config.get(Settings), config.get(ReferenceOptions).reference
+    if arguments.label:
+        settings = without_label(settings, arguments.label)
     monitor = Monitor(settings, reference=read_reference(reference, settings))
-    refuse_overwriting([arguments.file, arguments.config, reference], [arguments.scores, arguments.events])
+    outputs = [arguments.scores, arguments.events, arguments.report]
+    refuse_overwriting([arguments.file, arguments.config, reference], outputs)
+    refuse_unwritable(outputs)
+    notifier = Notifier(config.get(WebhookOptions), arguments.send_to)
     inputs = read_records(arguments.file)
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
+    inputs, labels = chain([first], inputs), None
+    watchers: list[Watcher] = [notifier.watch] if notifier else []
+    if arguments.label:
+        inputs = require_label(inputs, arguments.label)
+        watchers.append(labels := LabelTally(arguments.label))
+    if sys.stderr.isatty():
+        watchers.append(Progress(monitor, estimate_rows(arguments.file)))
     with ExitStack() as files:
-        watchers: list[Watcher] = []
         if arguments.scores:
             watchers.append(scores_writer(arguments.scores, files))
         if arguments.events:
             watchers.append(events_writer(arguments.events, files))
-        summary = play(monitor, chain([first], inputs), watchers)
+        if arguments.report:
+            page = files.enter_context(create_binary(arguments.report))
+            watchers.append(recorder := Recorder(settings, arguments.label))
+        summary = play(monitor, inputs, watchers)
+        summary.labels = labels
+        if arguments.report:
+            title = "standard input" if arguments.file == "-" else os.path.basename(arguments.file)
+            page.write(render(title, recorder, summary, monitor))
+            note(f"wrote the report to {arguments.report}")
     for line in summary.lines(monitor):
         say(line)
-    return 2 if summary.all_rejected else 0
+    delivered = not isinstance(summary.stopped_by, KeyboardInterrupt) and notifier.finish()
+    if summary.stopped_by:
+        raise summary.stopped_by
+    return 2 if summary.all_rejected else 0 if delivered else 1

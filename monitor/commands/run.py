@@ -4,6 +4,7 @@ import argparse
 import logging
 import signal
 import threading
+from contextlib import closing
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
@@ -12,6 +13,9 @@ from connectors.kafka.errors import Failed
 from connectors.kafka.options import KafkaOptions
 from connectors.payloads import Decoder
 from connectors.records import InputError
+from connectors.webhooks.inbox import Feed
+from connectors.webhooks.options import WebhookOptions
+from connectors.webhooks.targets import read_targets
 from monitor.config import Config
 from monitor.metrics import Metrics
 from monitor.playback import read_reference
@@ -21,13 +25,14 @@ from monitor.service.options import ServiceOptions
 from monitor.service.rehearsal import rehearse
 from monitor.service.supervisor import supervise
 from monitor.service.topics import name_topics
+from monitor.service.webhooks import Relays
 from monitor.service.worker import Service
 from monitor.settings import ReferenceOptions, Settings
 
 log = logging.getLogger(__name__)
 
 USAGE = "--brokers HOST:PORT --topic TOPIC [settings]"
-GROUPS = (KafkaOptions, ServiceOptions, Settings, ReferenceOptions)
+GROUPS = (KafkaOptions, ServiceOptions, WebhookOptions, Settings, ReferenceOptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,11 +48,14 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
     health, stop = Health(), _stop_on_signals()
+    feed = Feed(cluster, names.alerts, names.input, options.group, options.session_timeout)
+    relays = Relays(read_targets(config.get(WebhookOptions), log.warning), feed, registry)
+    metrics = Metrics(registry, options.metrics_incidents)
     service = Service(
-        cluster, names, options, settings, Decoder(), Metrics(registry), health, stop, reference
+        cluster, names, options, settings, Decoder(), metrics, health, stop, reference, relays.connect
     )
     try:
-        with serving(options.metrics_host, options.metrics_port, registry, health) as port:
+        with serving(options.metrics_host, options.metrics_port, registry, health) as port, closing(relays):
             log.info("metrics on http://%s:%d/metrics", options.metrics_host, port)
             log.info(
                 "%s to %s in the group %s, %s", names.input, names.alerts, options.group, options.guarantee

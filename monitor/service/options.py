@@ -33,6 +33,8 @@ class ServiceOptions(Options):
     """The port of /metrics, /healthz and /readyz; 0 takes a free one."""
     metrics_host: str = "127.0.0.1"
     """The address that they listen on; 0.0.0.0 opens them to other machines."""
+    metrics_incidents: int = Field(default=0, ge=0, le=100)
+    """Name this many of the worst open incidents in the metrics, with their suggested values."""
     log_format: Literal["text", "json"] = "text"
     """How log lines are written to standard error."""
     log_kafka: bool = False

@@ -172,6 +172,7 @@ class Partition:
         if len(key) + len(value) > topic.room:
             raise Failed(f"an event of {len(value):,} bytes needs a larger max.message.bytes on {topic.name}")
         self.results.append(Outgoing(topic.name, key, value))
+        self.tally.publish(event)
 
     def _reject(self, message: ConsumerRecord, rejections: list[Rejection], now: float) -> None:
         topic, (reason, detail, _) = self._shared.topics.dead_letters, rejections[0]

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from connectors.kafka.cluster import Cluster
 from connectors.kafka.errors import Failed, Interrupted
 from connectors.kafka.lookout import Lookout
 from connectors.kafka.member import POLL_RECORDS, Member
+from connectors.kafka.topics import Topic
 from connectors.kafka.writers import AtLeastOnce, Commit, ExactlyOnce, Writer
 from connectors.payloads import Decoder
 from monitor.metrics import Metrics
@@ -49,6 +51,7 @@ class Service:
     health: Health
     stop: threading.Event
     reference: Reference | None = None
+    on_connect: Callable[[Topic], None] | None = None  # given the alerts topic, before anything is scored
 
 
 class Worker:
@@ -57,6 +60,8 @@ class Worker:
         self.has_worked = False
         self._service, self._metrics = service, service.metrics
         self._topics = topics = prepare_topics(cluster, names)
+        if service.on_connect:
+            service.on_connect(topics.alerts)
         self._lookout = clients.enter_context(closing(Lookout(cluster, names.state)))
         self._member = Member(cluster, names.input, options.group, options.session_timeout)
         clients.callback(self._member.close)
@@ -191,6 +196,7 @@ class Worker:
         while self._lookout.notices:
             self._splits.hear(self._lookout.notices.popleft(), self._stores())
         live = [partition for partition in self._partitions.values() if not partition.replay]
+        self._metrics.worst_incidents.show(alert for each in live for alert in each.monitor.open_incidents())
         self._metrics.show_partitions(
             [partition.monitor.census() for partition in live],
             restoring=self._restoring(),

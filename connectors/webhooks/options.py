@@ -1,0 +1,91 @@
+"""Where incident events are sent, as users write it."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from connectors.options import Options
+
+Format = Literal["json", "slack", "teams", "pagerduty", "alertmanager"]
+Severity = Literal["critical", "error", "warning", "info"]
+
+_ONLY_FOR: dict[str, tuple[Format, ...]] = {
+    "secret": ("json",),
+    "routing_key": ("pagerduty",),
+    "severity": ("pagerduty", "alertmanager"),
+    "labels": ("alertmanager",),
+}
+
+
+class Hidden(Options):
+    """A secret: written in place, or named as { env = "VARIABLE" } or { file = "PATH" }."""
+
+    value: SecretStr | None = None
+    env: str | None = None
+    file: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            return {"value": given}
+        if not isinstance(given, dict) or set(given) not in ({"env"}, {"file"}):
+            raise ValueError('write a string, { env = "VARIABLE" } or { file = "PATH" }')
+        return given
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", name):
+        raise ValueError("a target's name is up to 40 letters, digits, '_' and '-'")
+    return name
+
+
+class TargetOptions(Options):
+    """One [notify.NAME] table."""
+
+    format: Format = "json"
+    url: Hidden | None = None
+    secret: Hidden | None = None
+    routing_key: Hidden | None = None
+    authorization: Hidden | None = None
+    severity: Severity = "warning"
+    labels: dict[str, str] = Field(default_factory=dict)
+    timeout: float = Field(default=15, gt=0, le=60)
+
+    @field_validator("labels")
+    @classmethod
+    def _check_labels(cls, labels: dict[str, str]) -> dict[str, str]:
+        for name in labels:
+            if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+                raise ValueError(f"{name!r} is not a label name: use letters, digits and '_'")
+            if name in ("sensor", "incident", "severity"):
+                raise ValueError(f"Inlier sets the label {name!r} itself")
+        return labels
+
+    @model_validator(mode="after")
+    def _fit_the_format(self) -> Self:
+        for name, formats in _ONLY_FOR.items():
+            if name in self.model_fields_set and self.format not in formats:
+                raise ValueError(f"{name} is for the format {' or '.join(formats)}, not {self.format}")
+        needed = "routing_key" if self.format == "pagerduty" else "url"
+        if getattr(self, needed) is None:
+            raise ValueError(f"the format {self.format} needs a {needed}")
+        return self
+
+
+class WebhookOptions(Options):
+    """Webhooks."""
+
+    webhook: list[str] = Field(default_factory=list, repr=False)
+    """A URL that is sent each incident's start and end; repeat it for more. JSON is signed with
+    INLIER_WEBHOOK_SECRET."""
+    webhook_format: Literal["json", "slack", "teams", "alertmanager"] = "json"
+    """What --webhook is sent. For PagerDuty, or a mix, write [notify.NAME] tables in the config file."""
+    webhook_secret: SecretStr | None = None
+    notify: dict[Annotated[str, AfterValidator(_check_name)], TargetOptions] = Field(default_factory=dict)
+
+    @field_validator("webhook", mode="before")
+    @classmethod
+    def _accept_one(cls, urls: object) -> object:
+        return [urls] if isinstance(urls, str) else urls
