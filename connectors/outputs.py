@@ -27,6 +27,18 @@ def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> N
         seen.append(path)
 
 
+def refuse_unwritable(outputs: list[str | None]) -> None:
+    """Checked before any is opened, so that a typo in one name does not empty the others."""
+    for path in filter(None, outputs):
+        folder = os.path.dirname(path) or "."
+        if os.path.isdir(path):
+            raise InputError(f"cannot write {path}: it is a folder")
+        if not os.path.isdir(folder):
+            raise InputError(f"cannot write {path}: there is no folder {folder}")
+        if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+            raise InputError(f"cannot write {path}: permission denied")
+
+
 def create_binary(path: str) -> BinaryIO:
     try:
         return open(path, "wb")

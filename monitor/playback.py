@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from connectors.events import encode
 from connectors.files import read_records
 from connectors.outputs import ScoresFile, create_binary
-from connectors.records import Record, Rejection
+from connectors.records import InputError, Record, Rejection
 from monitor.engine import Monitor, Outcome
-from monitor.narration import announcing_compilation, counted, narrate
+from monitor.narration import Narrator, announcing_compilation, counted
 from monitor.reference import Reference
 from monitor.settings import Settings
 from monitor.summary import Summary
@@ -21,21 +21,32 @@ _REJECTIONS_SHOWN = 5
 
 
 def play(monitor: Monitor, inputs: Iterable[Record | Rejection], watchers: Sequence[Watcher]) -> Summary:
-    summary = Summary()
-    with announcing_compilation():
-        for item in inputs:
-            outcome = monitor.process(item) if isinstance(item, Record) else Outcome(None, rejection=item)
-            summary.add(outcome)
-            for watch in watchers:
-                watch(item, outcome)
-            while monitor.notices:
-                note(monitor.notices.pop(0))
-            for event in outcome.events:
-                for line in narrate(event):
-                    say(line)
-            if outcome.rejection and item.source and summary.rejected.total() <= _REJECTIONS_SHOWN:
-                note(f"row {item.source[-1]} rejected: {outcome.rejection.detail}")
+    """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told."""
+    summary, narrator, process = Summary(), Narrator(), monitor.process
+    try:
+        with announcing_compilation():
+            for item in inputs:
+                outcome = process(item) if isinstance(item, Record) else Outcome(None, rejection=item)
+                summary.records += 1
+                for watch in watchers:
+                    watch(item, outcome)
+                if outcome.score is None or outcome.events or outcome.late or monitor.notices:
+                    summary.add(outcome)
+                    _tell(outcome, monitor, narrator, summary)
+    except (KeyboardInterrupt, InputError, OSError) as error:
+        summary.stopped_by = error
     return summary
+
+
+def _tell(outcome: Outcome, monitor: Monitor, narrator: Narrator, summary: Summary) -> None:
+    while monitor.notices:
+        note(monitor.notices.pop(0))
+    for event in outcome.events:
+        for line in narrator.lines(event):
+            say(line)
+    if (rejection := outcome.rejection) and summary.rejected.total() <= _REJECTIONS_SHOWN:
+        row = rejection.source[-1] if rejection.source else summary.records - 1
+        note(f"row {row} rejected: {rejection.detail}")
 
 
 def read_reference(path: str | None, settings: Settings) -> Reference | None:

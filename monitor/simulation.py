@@ -56,6 +56,15 @@ def readings(seed: int = 7) -> Iterator[dict[str, Any]]:
             }
 
 
+def faulty_rows() -> set[int]:
+    """The positions in `readings` of those that a fault has shifted."""
+    return {
+        step * len(PUMPS) + PUMPS.index(fault.pump)
+        for fault in FAULTS
+        for step in range(fault.start, fault.start + fault.length)
+    }
+
+
 def _healthy(random: np.random.Generator) -> dict[str, Floats]:
     """A cycling demand drives flow up and pressure down; the morning warms everything slowly."""
     steps = np.arange(ROUNDS)

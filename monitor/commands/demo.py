@@ -3,21 +3,27 @@
 import argparse
 import csv
 import json
+import shlex
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from connectors.outputs import create_binary
 from connectors.records import InputError, Record
 from connectors.times import format_time
 from monitor import simulation
 from monitor.config import Config
 from monitor.engine import Monitor
-from monitor.playback import events_writer, play, scores_writer
+from monitor.labels import LabelTally
+from monitor.playback import Watcher, events_writer, play, scores_writer
+from monitor.report.page import render
+from monitor.report.recorder import Recorder
 from monitor.terminal import say
 
 USAGE = "[--out DIR]"
 GROUPS = ()
 
+_LABEL = "fault"  # as words, which no run over pumps.csv takes for a feature
 _SETTINGS: dict[str, Any] = {
     "key": "sensor_id",
     "time": "time",
@@ -34,28 +40,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
-    out, rows = Path(arguments.out), list(simulation.readings())
+    out, faulty = Path(arguments.out), simulation.faulty_rows()
+    rows = [
+        {**fields, _LABEL: "yes" if row in faulty else "no"}
+        for row, fields in enumerate(simulation.readings())
+    ]
     _write_inputs(out, rows)
     _introduce()
     monitor = Monitor(**_SETTINGS)
     records = (Record(fields, (str(out / "pumps.csv"), row)) for row, fields in enumerate(rows))
+    labels, recorder = LabelTally(_LABEL), Recorder(monitor.settings, _LABEL)
     with ExitStack() as files:
-        watchers = [
+        watchers: list[Watcher] = [
+            labels,
+            recorder,
             scores_writer(str(out / "scores.csv"), files),
             events_writer(str(out / "events.jsonl"), files),
         ]
         summary = play(monitor, records, watchers)
+        summary.labels = labels
+        page = files.enter_context(create_binary(str(out / "report.html")))
+        page.write(render("Simulated pumps", recorder, summary, monitor))
     say()
     for line in summary.lines(monitor):
         say(line)
-    say(f"Try other settings: inlier replay {out / 'pumps.csv'} --config {out / 'inlier.toml'} --threshold 3")
+    if summary.stopped_by:
+        raise summary.stopped_by
+    say()
+    say(f"Open the report: {(out / 'report.html').resolve().as_uri()}")
+    replay = [str(out / "pumps.csv"), "--config", str(out / "inlier.toml"), "--label", _LABEL]
+    say(f"Try other settings: inlier replay {shlex.join(replay)} --threshold 3")
     return 0
 
 
 def _introduce() -> None:
-    say(
-        f"{len(simulation.PUMPS)} simulated pumps report every {simulation.SECONDS_APART} s. These faults lie ahead:"
-    )
+    pumps, apart = len(simulation.PUMPS), simulation.SECONDS_APART
+    say(f"{pumps} simulated pumps report every {apart} s. These faults lie ahead:")
     for fault in simulation.FAULTS:
         time = format_time(simulation.START + fault.start * simulation.SECONDS_APART)
         say(f"  {str(time)[11:16]}  {fault.pump}  {fault.story}")

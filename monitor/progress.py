@@ -1,0 +1,70 @@
+"""A status line for a replay that takes a while."""
+
+import os
+import time
+from collections.abc import Callable
+
+from connectors.records import Record, Rejection
+from monitor.engine import Monitor, Outcome
+from monitor.narration import counted, duration
+from monitor.terminal import status
+
+_PATIENCE = 1.0  # seconds before the first line, which a short replay never gets
+_INTERVAL = 0.2
+_BAR = 12
+_SAMPLES, _SAMPLE_BYTES = 16, 65536
+
+
+class Progress:
+    """A Watcher. `expected` is an estimate of the number of records, if there is one."""
+
+    def __init__(
+        self, monitor: Monitor, expected: int | None, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._monitor, self._expected, self._clock = monitor, expected, clock
+        self._records = self._alerts = 0
+        self._latest = clock(), 0  # the time and the records at the last line
+        self._due = self._latest[0] + _PATIENCE
+        self._rate = 0.0
+
+    def __call__(self, item: Record | Rejection, outcome: Outcome) -> None:
+        self._records += 1
+        self._alerts += outcome.alert
+        if (now := self._clock()) >= self._due:
+            # Smoothed, but quick to forget a pause such as compiling.
+            rate = (self._records - self._latest[1]) / (now - self._latest[0])
+            self._rate += 0.2 * (rate - self._rate) if self._rate else rate
+            self._latest, self._due = (now, self._records), now + _INTERVAL
+            status(self._line())
+
+    def _line(self) -> str:
+        """The most telling parts come first, since a narrow terminal cuts the end off."""
+        census, parts = self._monitor.census(), [counted(self._records, "record")]
+        if census.warming:
+            keys = census.warming + census.ready
+            which = f"{census.warming:,} of {keys:,} keys " if keys > 1 else ""
+            parts.append(f"{which}warming up ({census.warmup_progress:.0%})")
+        if census.ready:
+            parts.append(counted(self._alerts, "alert"))
+        bar = ""
+        if self._expected:
+            share = min(self._records / self._expected, 0.99)
+            bar = f"[{'#' * round(share * _BAR):.<{_BAR}}] {share:.0%}  "
+            if self._records < self._expected:
+                parts.append(f"{duration(round((self._expected - self._records) / self._rate))} left")
+        return bar + ", ".join([*parts, f"{self._rate:,.0f}/s"])
+
+
+def estimate_rows(path: str) -> int | None:
+    """From the line ends in a few samples of a text file. None for a pipe or a compressed file."""
+    if path == "-" or not os.path.isfile(path):
+        return None
+    size, sample = os.path.getsize(path), b""
+    with open(path, "rb") as file:
+        for start in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
+            file.seek(start)
+            sample += file.read(_SAMPLE_BYTES)
+    if not sample or b"\0" in sample:
+        return None
+    lines = size * sample.count(b"\n") // len(sample)
+    return lines if lines > 1 else None

@@ -1,0 +1,1 @@
+"""A replay as one HTML file. `Recorder` watches the replay, and `render` makes the page."""

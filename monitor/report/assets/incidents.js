@@ -1,0 +1,85 @@
+// The incidents, each a line with its advice, which opens to show the evidence.
+
+const INCIDENTS_AT_FIRST = 12;
+const ENDINGS = {
+  recovered: "back to normal",
+  new_normal: "accepted as the new normal",
+  silent: "stopped reporting",
+};
+
+/** A few alerts, barely over the threshold: as likely noise as a fault. */
+const isMild = ({ alerts, score, threshold }) => alerts <= 3 && score < 1.25 * threshold;
+
+function incidentsSection(report) {
+  const list = pagedList(incidentRow, INCIDENTS_AT_FIRST, "incident");
+  let matching = report.incidents;
+  const order = html(
+    "select",
+    { "aria-label": "Order of the incidents", change: show },
+    html("option", { value: "worst" }, "Worst first"),
+    html("option", { value: "time" }, "In order of arrival"),
+  );
+  function show() {
+    list.show(order.value === "time" ? [...matching].sort((a, b) => a.start[0] - b.start[0]) : matching);
+    if (matching.length) list.element.querySelector("details").open = true;
+  }
+  return {
+    element: section("incidents", "Incidents", report.incidents.length > 1 && order, list.element),
+    filter(matches) {
+      matching = report.incidents.filter((incident) => matches(incident.key));
+      show();
+    },
+    open(incident) {
+      const row = list.reveal(incident);
+      row.open = true;
+      addEvidence(row, incident); // now, so that the page is long enough to scroll to it
+      row.scrollIntoView();
+      row.querySelector("summary").focus({ preventScroll: true });
+    },
+  };
+}
+
+function incidentRow(incident) {
+  const { start, end, repair } = incident;
+  const lasted = start[1] !== null && end[1] > start[1] ? ` in ${duration(end[1] - start[1])}` : "";
+  const facts = [placeText(start), counted(incident.alerts, "alert") + lasted, ENDINGS[incident.resolution]];
+  const summary = html(
+    "summary",
+    {},
+    html("div", { class: "who" }, html("h3", {}, keyName(incident.key)), !incident.resolution && html("span", { class: "tag open" }, "still open")),
+    html(
+      "div",
+      { class: "what" },
+      html("p", { class: repair.changes ? "advice" : "advice none" }, capitalised(repair.summary)),
+      html("p", { class: "facts" }, facts.filter(Boolean).join(" · ")),
+    ),
+    html("div", { class: isMild(incident) ? "peak mild" : "peak" }, html("b", {}, figure(incident.score)), "peak score"),
+  );
+  const row = html("details", { class: "incident", toggle: () => addEvidence(row, incident) }, summary);
+  return row;
+}
+
+function addEvidence(row, incident) {
+  if (row.querySelector(".evidence")) return;
+  const panels = incident.picture
+    ? html("div", { class: "panels" }, tracesPanel(incident), planePanel(incident))
+    : html("p", { class: "note" }, "No charts: they are kept only for the worst incidents.");
+  row.append(html("div", { class: "evidence" }, panels, incidentDetails(incident)));
+}
+
+function incidentDetails(incident) {
+  const { repair, alternatives, filled } = incident;
+  const outcome = repair.changes ? `; ${figure(repair.score)} once repaired${repair.marginal ? ", which may not last" : ""}` : "";
+  return definitions([
+    ["At the peak", `${placeText(incident.peak)}: score ${figure(incident.score)}, threshold ${figure(incident.threshold)}${outcome}`],
+    ...alternatives.map((summary) => ["Or instead", summary]),
+    incident.first && ["First alert", incident.first],
+    incident.repaired > 0 && incident.repaired < incident.alerts && ["Repairs", `for ${whole(incident.repaired)} of its ${whole(incident.alerts)} alerts`],
+    filled.length > 0 && ["Missing", `${filled.join(", ")} (the last value stood in)`],
+    ["Incident id", incident.id],
+  ]);
+}
+
+function definitions(entries) {
+  return html("dl", {}, entries.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
+}

@@ -1,0 +1,45 @@
+"""Numbers as the page gets them: short, and placed by time wherever time is in order."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from explainer.compiled import Floats
+
+_DISORDERLY = 0.1  # the share of places that may be out of order, or have no time, on an axis of time
+
+
+class Place(NamedTuple):
+    row: int
+    time: float | None
+
+
+def axis(places: Sequence[Place]) -> dict[str, Any]:
+    """Where to draw records that arrived in this order. A late one is drawn where it arrived."""
+    times = np.array([place.time for place in places], np.float64)
+    latest = np.fmax.accumulate(times)
+    timed = latest[-1] > latest[0] and np.mean(times != latest) <= _DISORDERLY
+    if not timed:
+        return {"timed": False, "origin": 0, "x": [place.row for place in places]}
+    return {"timed": True, "origin": float(latest[0]), "x": _plain(np.round(latest - latest[0], 3))}
+
+
+def rounded(values: Floats) -> list[float]:
+    """As many digits as it takes to draw the values, whatever their offset and unit."""
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    detail = (upper - lower) / 100 or np.ptp(values) / 1000
+    if not detail:
+        return _plain(values)
+    decimals = -math.floor(math.log10(detail))
+    return _plain([round(value, decimals) for value in values.tolist()])
+
+
+def short(score: float) -> float:
+    return float(f"{score:.3g}")
+
+
+def _plain(values: Floats | list[float]) -> list[float]:
+    """Whole numbers lose their ".0"."""
+    return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in map(float, values)]

@@ -1,0 +1,96 @@
+"""What the report keeps of one incident."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from connectors.events import Alert, Repair
+from explainer.compiled import Floats
+from monitor.report.axis import Place, short
+from monitor.report.scene import Scene
+from monitor.report.traces import Traces
+from monitor.settings import Settings
+from monitor.verdict import Verdict
+
+
+def severity(score: float, threshold: float) -> float:
+    """Summed over an incident's alerts, this weighs both how far and how long the score was over."""
+    return math.log(score / threshold)
+
+
+class Episode:
+    """An incident is pictured at its peak, since its first alert is often a marginal one."""
+
+    def __init__(
+        self, alert: Alert, verdict: Verdict, place: Place, lead_in: Iterable[tuple[Place, Floats]]
+    ) -> None:
+        self.severity = 0.0
+        self._first = self._peak = alert
+        self._start = self._end = self._peak_place = place
+        self._alerts = self._repaired = 0
+        self._scene = Scene(alert, verdict)
+        self._features = len(verdict.x)
+        self._traces = Traces()
+        for earlier in lead_in:
+            self.follow(*earlier)
+
+    def follow(self, place: Place, reading: Floats) -> None:
+        if len(reading) == self._features:  # a key that expired may have come back with other features
+            self._traces.add(place, reading)
+
+    def add_alert(self, alert: Alert, verdict: Verdict, place: Place) -> None:
+        self._alerts += 1
+        self._repaired += alert.repair.status == "found"
+        self.severity += severity(alert.score, alert.threshold)
+        self._end = place
+        if alert.score > self._peak.score:
+            self._peak, self._peak_place, self._scene = alert, place, Scene(alert, verdict)
+
+    def describe(self, resolution: str | None) -> dict[str, Any]:
+        peak = self._peak
+        return {
+            "id": peak.incident,
+            "key": peak.key,
+            "start": list(self._start),
+            "end": list(self._end),
+            "peak": list(self._peak_place),
+            "alerts": self._alerts,
+            "repaired": self._repaired,
+            "score": short(peak.score),
+            "threshold": short(peak.threshold),
+            "trend": peak.view == "trend",
+            "resolution": resolution,
+            "repair": _describe_repair(peak.repair),
+            "alternatives": [other.summary for other in peak.alternatives],
+            "first": None if peak is self._first else self._first.repair.summary,
+            "filled": peak.filled,
+        }
+
+    def picture(self, settings: Settings) -> dict[str, Any]:
+        columns, features = self._scene.columns(), []
+        for column in columns:
+            feature = self._scene.describe_feature(column)
+            constraint = settings.feature.get(feature["name"])
+            features.append(
+                {
+                    **feature,
+                    **self._traces.describe(column),
+                    "unit": constraint and constraint.unit,
+                    "fixed": feature["name"] in settings.fixed_features,
+                }
+            )
+        return {
+            **self._traces.describe_axis(),
+            "features": features,
+            "undrawn": self._features - len(features),
+            "plane": self._scene.describe_plane(columns),
+        }
+
+
+def _describe_repair(repair: Repair) -> dict[str, Any]:
+    return {
+        "summary": repair.summary,
+        "score": None if repair.score is None else short(repair.score),
+        "changes": len(repair.changes),
+        "marginal": bool(repair.marginal),
+    }

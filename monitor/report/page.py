@@ -1,0 +1,69 @@
+"""The report as one HTML file that needs nothing else."""
+
+import json
+from base64 import b64encode
+from hashlib import sha256
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from monitor.engine import Monitor
+from monitor.report.recorder import Recorder
+from monitor.summary import Summary
+from monitor.terminal import printable
+
+_STYLES = ("page.css", "charts.css")
+_SCRIPTS = (
+    "dom.js",
+    "format.js",
+    "chart.js",
+    "scores.js",
+    "traces.js",
+    "plane.js",
+    "incidents.js",
+    "page.js",
+)
+
+
+def render(title: str, recorder: Recorder, summary: Summary, monitor: Monitor) -> bytes:
+    lines = [printable(line) for line in summary.lines(monitor)]
+    report = {"title": title, "summary": lines, **_totals(summary, monitor), **recorder.finish()}
+    style, script = "\n".join(map(_asset, _STYLES)), "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
+    page = Template(_asset("page.html")).substitute(
+        title=escape(printable(title)),
+        # Should a user's text ever be taken for markup, the browser still runs and fetches nothing for it.
+        policy=f"default-src 'none'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}",
+        style=style,
+        script=script,
+        summary=escape("\n".join(lines)),
+        data=json.dumps(report, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )
+    return page.encode()
+
+
+def _totals(summary: Summary, monitor: Monitor) -> dict[str, Any]:
+    settings, labels = monitor.settings, summary.labels
+    shown = {"k": settings.k, "window": settings.window, "warmup": settings.warmup_rows}
+    return {
+        "totals": {
+            "records": summary.records,
+            "scored": summary.scored,
+            "rejected": summary.rejected.total(),
+            "alerts": summary.alerts,
+            "repaired": summary.repaired,
+            "incidents": summary.incidents,
+            "open": monitor.census().open_incidents,
+        },
+        "warnings": list(summary.warnings(monitor)),
+        "labels": labels and {"column": labels.column, "f1": labels.f1, "falseAlarms": labels.false_alarms},
+        "settings": {**shown, **settings.model_dump(mode="json", exclude_defaults=True)},
+    }
+
+
+def _asset(name: str) -> str:
+    return (files("monitor.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{b64encode(sha256(text.encode()).digest()).decode()}'"

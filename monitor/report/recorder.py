@@ -1,0 +1,145 @@
+"""Watches a replay, and keeps a bounded account of it."""
+
+import heapq
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from connectors.events import Alert, IncidentEvent
+from connectors.records import Record, Rejection
+from explainer.compiled import Floats
+from monitor.engine import Outcome
+from monitor.labels import is_anomalous
+from monitor.report.axis import Place
+from monitor.report.episode import Episode, severity
+from monitor.report.timeline import Timeline
+from monitor.settings import Settings
+from monitor.values import as_number
+from monitor.verdict import Verdict
+
+
+class Limits(NamedTuple):
+    keys: int = 2000  # with a chart
+    points: int = 2**17  # over all of those charts
+    points_a_key: int = 1024
+    listed: int = 1000  # incidents
+    pictured: int = 150  # of those, with traces and a plot
+
+
+_Ranked = tuple[float, int, dict[str, Any]]  # severity, then a serial number that breaks ties
+
+
+class Recorder:
+    """A Watcher. When a limit is reached, quiet keys and mild incidents are the ones to go."""
+
+    def __init__(self, settings: Settings, label: str | None = None, limits: Limits | None = None) -> None:
+        self._settings, self._label, self._limits = settings, label, limits or Limits()
+        self._rows = self._uncharted = self._closed = 0
+        self._capacity = self._limits.points_a_key
+        self._timelines: dict[str, Timeline] = {}
+        self._quiet: dict[str, None] = {}  # the charted keys that have not alerted
+        self._open: dict[str, Episode] = {}  # by key
+        self._listed: list[_Ranked] = []  # heaps, with the mildest on top
+        self._pictured: list[_Ranked] = []
+
+    def __call__(self, item: Record | Rejection, outcome: Outcome) -> None:
+        place = Place(self._rows, outcome.time)
+        self._rows += 1
+        alert, endings = None, []
+        for event in outcome.events:
+            if isinstance(event, Alert):
+                alert = event
+            elif isinstance(event, IncidentEvent) and event.resolution:
+                if event.resolution == "silent" and alert is None:  # it ended before this record
+                    self._close(event.key, event.resolution)
+                else:
+                    endings.append(event)
+        if isinstance(item, Record) and outcome.key is not None and not outcome.rejection:
+            self._follow(outcome.key, item, place, outcome.verdict, alert)
+        for event in endings:
+            self._close(event.key, event.resolution)
+
+    def finish(self) -> dict[str, Any]:
+        """Keys and incidents, each worst first."""
+        for key in list(self._open):
+            self._close(key, None)
+        pictures = {serial: picture for _, serial, picture in self._pictured}
+        keys = sorted(self._timelines.items(), key=lambda entry: (-entry[1].severity, not entry[1].scored))
+        return {
+            "keys": [{"name": name, **timeline.describe()} for name, timeline in keys],
+            "uncharted": self._uncharted,
+            "incidents": [
+                {**incident, "picture": pictures.get(serial)}
+                for _, serial, incident in sorted(self._listed, reverse=True)
+            ],
+        }
+
+    def _follow(
+        self, key: str, record: Record, place: Place, verdict: Verdict | None, alert: Alert | None
+    ) -> None:
+        timeline = self._timelines.get(key) or self._chart(key, place, alert is not None)
+        if timeline:
+            timeline.records += 1
+        else:
+            self._uncharted += 1
+        if verdict is None:
+            return
+        reading = _reading(alert, verdict) if alert and verdict.view == "trend" else verdict.x
+        episode = self._open.get(key)
+        if alert:
+            if timeline:
+                timeline.alerts += 1
+                timeline.incidents += episode is None
+                timeline.severity += severity(alert.score, alert.threshold)
+                self._quiet.pop(key, None)
+            if episode is None:
+                episode = Episode(alert, verdict, place, timeline.recent if timeline else ())
+            episode.add_alert(alert, verdict, place)
+        if episode:
+            episode.follow(place, reading)
+            self._open[key] = episode
+        if timeline:
+            labelled = self._label is not None and is_anomalous(record.fields.get(self._label)) is True
+            timeline.add(place, verdict.score, verdict.threshold, labelled)
+            timeline.recent.append((place, reading))
+
+    def _chart(self, key: str, place: Place, alerting: bool) -> Timeline | None:
+        full = len(self._timelines) >= self._limits.keys
+        if full:
+            if not (alerting and self._quiet):
+                return None
+            self._uncharted += self._timelines.pop(self._quiet.popitem()[0]).records
+        elif (len(self._timelines) + 1) * self._capacity > self._limits.points:
+            self._capacity //= 2
+            for timeline in self._timelines.values():
+                timeline.shrink(self._capacity)
+        self._quiet[key] = None
+        timeline = self._timelines[key] = Timeline(place, self._capacity, partial=full)
+        return timeline
+
+    def _close(self, key: str, resolution: str | None) -> None:
+        if (episode := self._open.pop(key, None)) is None:
+            return
+        self._closed += 1
+        rank = episode.severity, -self._closed
+        if _make_room(self._listed, self._limits.listed, episode.severity):
+            heapq.heappush(self._listed, (*rank, episode.describe(resolution)))
+        if _make_room(self._pictured, self._limits.pictured, episode.severity):
+            heapq.heappush(self._pictured, (*rank, episode.picture(self._settings)))
+
+
+def _make_room(heap: list[_Ranked], limit: int, newcomer: float) -> bool:
+    if len(heap) >= limit and newcomer > heap[0][0]:
+        heapq.heappop(heap)
+    return len(heap) < limit
+
+
+def _reading(alert: Alert, verdict: Verdict) -> Floats:
+    """The record's own values, where what was scored is their trend. The trend stands in for a gap."""
+    reading = np.array(verdict.x)
+    for column, name in enumerate(list(alert.scored)[: verdict.index.numeric]):
+        number = as_number(alert.record.get(name))
+        if number is not None and not math.isnan(number):
+            reading[column] = number
+    return reading

@@ -1,0 +1,81 @@
+"""An alert among the rows that it was scored against: which features to draw, and in which plane."""
+
+from typing import Any
+
+import numpy as np
+
+from connectors.events import Alert
+from explainer.compiled import Floats
+from monitor.report.axis import rounded
+from monitor.verdict import Verdict
+from monitor.warmup import thinned
+
+MOST_FEATURES = 6
+_MOST_DOTS = 300
+_NEAREST = 20
+
+
+class Scene:
+    """Copies what it needs of the window, which moves on with the next record."""
+
+    def __init__(self, alert: Alert, verdict: Verdict) -> None:
+        numeric = verdict.index.numeric
+        self.names = list(alert.scored)[:numeric]
+        self._weights = verdict.index.weights[:numeric].copy()
+        self._record = verdict.x[:numeric]
+        values = alert.repair.values
+        self._repaired = np.array([values[name] for name in self.names], float) if values else None
+
+        rows = verdict.index.rows()[:, :numeric]
+        goal = self._record if self._repaired is None else self._repaired
+        nearest = np.argsort(np.square((rows - goal) * self._weights).sum(axis=1))[:_NEAREST]
+        self._neighbourhood = rows[nearest].mean(axis=0)
+        # The rows that make the repair normal are always drawn, however thin the sample of the rest.
+        self._ages = np.union1d(nearest, thinned(np.arange(len(rows)), _MOST_DOTS - _NEAREST))  # type: ignore[arg-type]
+        self._dots, self._window_size = rows[self._ages], len(rows)
+        readings = rows if verdict.readings is verdict.index else verdict.readings.rows()[:, :numeric]
+        self._readings = self._dots if readings is rows else thinned(readings, _MOST_DOTS)
+
+    def columns(self) -> list[int]:
+        """The changed features, largest change first, then those furthest from the nearest rows."""
+        away = np.abs(self._record - self._neighbourhood) * self._weights
+        return [int(column) for column in np.lexsort((-away, -self._change()))[:MOST_FEATURES]]
+
+    def describe_feature(self, column: int) -> dict[str, Any]:
+        changed = self._repaired is not None and self._change()[column] > 0
+        return {
+            "name": self.names[column],
+            "value": float(self._record[column]),
+            "suggested": float(self._repaired[column]) if changed and self._repaired is not None else None,
+            "usual": np.quantile(self._readings[:, column], [0.01, 0.99], method="nearest").tolist(),
+        }
+
+    def describe_plane(self, columns: list[int]) -> dict[str, Any]:
+        """`across` and `up` count within `columns`. A lone feature is drawn against its rows' order."""
+        plane = {"rows": self._window_size}
+        first = rounded(self._dots[:, columns[0]])
+        if len(columns) == 1:
+            return {**plane, "across": None, "up": 0, "x": self._ages.tolist(), "y": first}
+        partner = self._partner(columns)
+        return {
+            **plane,
+            "across": 0,
+            "up": partner,
+            "x": first,
+            "y": rounded(self._dots[:, columns[partner]]),
+        }
+
+    def _change(self) -> Floats:
+        if self._repaired is None:
+            return np.zeros_like(self._record)
+        return np.abs(self._repaired - self._record) * self._weights
+
+    def _partner(self, columns: list[int]) -> int:
+        """A lone change goes beside the feature that it usually moves with, to show a broken pattern."""
+        if np.count_nonzero(self._change()) != 1:
+            return 1
+        centred = self._dots[:, columns] - self._dots[:, columns].mean(axis=0)
+        spread = np.linalg.norm(centred, axis=0)
+        varies = np.ptp(self._dots[:, columns], axis=0) > 0
+        together = np.abs(centred[:, 0] @ centred) / np.where(varies, spread, 1)
+        return 1 + int(np.argmax(np.where(varies, together, -1)[1:]))

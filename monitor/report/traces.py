@@ -1,0 +1,49 @@
+"""The readings around an incident of any length, in a bounded number of points."""
+
+from typing import Any
+
+import numpy as np
+
+from explainer.compiled import Floats
+from monitor.report.axis import Place, axis, rounded
+
+_CAPACITY = 256
+
+
+class Traces:
+    """Each point holds every feature's lowest and highest value over `stride` records."""
+
+    def __init__(self) -> None:
+        self._points: list[tuple[Place, Floats, Floats]] = []
+        self._last: Place | None = None
+        self._records = 0
+        self._stride = 1
+
+    def add(self, place: Place, reading: Floats) -> None:
+        points = self._points
+        if self._records % self._stride == 0 and len(points) >= _CAPACITY:
+            points[:] = [
+                (start, np.fmin(low, next_low), np.fmax(high, next_high))
+                for (start, low, high), (_, next_low, next_high) in zip(
+                    points[::2], points[1::2], strict=True
+                )
+            ]
+            self._stride *= 2
+        if self._records % self._stride:
+            start, low, high = points[-1]
+            points[-1] = start, np.fmin(low, reading), np.fmax(high, reading)
+        else:
+            points.append((place, reading, reading))
+        self._records += 1
+        self._last = place
+
+    def describe_axis(self) -> dict[str, Any]:
+        """The place where each point starts, and then the place where the last one ends."""
+        assert self._last
+        return {"stride": self._stride, **axis([*(point[0] for point in self._points), self._last])}
+
+    def describe(self, column: int) -> dict[str, Any]:
+        low = rounded(np.array([point[1][column] for point in self._points]))
+        if self._stride == 1:
+            return {"low": low, "high": None}
+        return {"low": low, "high": rounded(np.array([point[2][column] for point in self._points]))}
