@@ -6,6 +6,15 @@ from typing import Any, Literal, NamedTuple
 Source = tuple[str, int] | tuple[str, int, int]
 """(file, row) or (topic, partition, offset). A tuple, since most records never need more."""
 
+MAX_RECORD_BYTES = 4 << 20
+"""Of a message, and of a line or an item of a file. A Kafka broker's own default is 1 MiB."""
+MAX_FIELDS = 20_000
+MAX_DEPTH = 32
+MAX_NAME_LENGTH = 512
+
+TAG_PREFIX = "tags."
+"""Starts the names of a metric's tags, which describe a reading and are none themselves."""
+
 Reason = Literal[
     "empty",
     "undecodable",
@@ -51,9 +60,17 @@ class Refused(Exception):
         return Rejection(self.reason, str(self), source)
 
 
+def oversized(what: str) -> Refused:
+    return Refused("too_large", f"{what} is over the limit of {MAX_RECORD_BYTES >> 20} MiB for one record")
+
+
+def long_name(name: str) -> Refused:
+    return Refused("too_large", f"the name {excerpt(name)} is over the limit of {MAX_NAME_LENGTH} characters")
+
+
 def excerpt(value: object) -> str:
     """A user's value, short enough for a message."""
-    text = repr(value)
+    text = repr(value[:60] if isinstance(value, str | bytes) else value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -1,40 +1,175 @@
-"""Event time: Unix seconds inside, ISO 8601 in UTC outside."""
+"""Event time: Unix seconds inside, ISO 8601 in UTC outside. A time without a zone is taken as UTC."""
 
+import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from connectors.records import Refused, excerpt
 
+DATE_ORDERS = ("day-first", "month-first")
+UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+FORMATS = (*DATE_ORDERS, *UNITS, "spreadsheet")
+"""What --time-format takes, apart from a strptime pattern."""
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = datetime(1970, 1, 1)
 _FIRST, _LAST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
+_SPREADSHEET_EPOCH = 25_569  # 1 January 1970, as a spreadsheet numbers its days
+_LONGEST = 100
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?P<colon>[:.])(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*(?P<offset>[-+]\d\d(?::?\d\d)?)?"
+)
+_TIME_OF_DAY = re.compile(_CLOCK, re.ASCII | re.IGNORECASE)
+_WRITTEN = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ])(?P<b>\d\d?|[a-z]{3,9}),?(?P=mark)(?P<c>\d{4}|\d\d?)"
+    rf"(?:(?:,?\s+|[t_]){_CLOCK})?",
+    re.ASCII | re.IGNORECASE,
+)
 
 
-def parse_time(value: object) -> float | None:
-    """ISO 8601 (UTC unless it names a zone), or Unix time in seconds to nanoseconds."""
+def parse_time(value: object, form: str | None = None) -> float | None:
+    """Unix seconds, or None for no value. `form` is needed only where the value alone leaves doubt."""
+    # The common case, kept quick. fromisoformat would read 18.30 as 18 o'clock, hence the colon.
+    if type(value) is str and value[13:14] == ":" and value[4] == "-" and form is None:
+        try:
+            moment = datetime.fromisoformat(value)
+        except ValueError:
+            pass
+        else:
+            seconds = (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)).total_seconds()
+            if _FIRST <= seconds <= _LAST:
+                return seconds
+    if isinstance(value, str):
+        value = value.strip()
     if value is None or value == "":
         return None
     try:
-        seconds = _seconds(value)
+        seconds = _seconds(value, form)
     except (ValueError, TypeError, OverflowError):
-        raise Refused("bad_time", f"{excerpt(value)} is neither ISO 8601 nor Unix time") from None
+        advice = f"as {form}" if form else "as ISO 8601, a date or Unix time; describe it with --time-format"
+        raise Refused("bad_time", f"the time {excerpt(value)} cannot be read {advice}") from None
     if not _FIRST <= seconds <= _LAST:
         raise Refused("bad_time", f"the time {excerpt(value)} is out of range")
     return seconds
-
-
-def _seconds(value: object) -> float:
-    if isinstance(value, str):
-        text = value.strip()
-        value = float(text) if text.replace(".", "", 1).isdigit() else datetime.fromisoformat(text)
-    if isinstance(value, datetime):
-        return ((value if value.tzinfo else value.replace(tzinfo=UTC)) - _EPOCH).total_seconds()
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise TypeError
-    # 1e11 is the year 5138 in seconds and 1973 in milliseconds, so size tells the unit.
-    per_second = next((unit for unit in (1, 10**3, 10**6) if abs(value) < 1e11 * unit), 10**9)
-    return value / per_second
 
 
 def format_time(seconds: float | None) -> str | None:
     if seconds is None:
         return None
     return (_EPOCH + timedelta(seconds=seconds)).isoformat().removesuffix("+00:00") + "Z"
+
+
+def time_fields(setting: str) -> list[str]:
+    """--time names one field, or a date and a time of day as DATE,TIME."""
+    return [part.strip() for part in setting.split(",")]
+
+
+def is_date(value: object) -> bool:
+    """Whether this is text in the shape of a date, with or without a time of day."""
+    if not isinstance(value, str) or len(value) > _LONGEST:
+        return False
+    return _WRITTEN.fullmatch(value) is not None
+
+
+def is_time_of_day(value: object) -> bool:
+    match = isinstance(value, str) and len(value) <= _LONGEST and _TIME_OF_DAY.fullmatch(value)
+    return bool(match and (match["colon"] == ":" or match["second"]))
+
+
+def possible_orders(value: object) -> list[str]:
+    """For a date that does not say whether its day or its month comes first, the orders that fit it."""
+    match = isinstance(value, str) and len(value) <= _LONGEST and _WRITTEN.fullmatch(value.strip())
+    if not match or not (match["a"] + match["b"]).isdigit() or len(match["a"]) > 2 or len(match["c"]) < 4:
+        return []
+    if match["mark"] == ".":
+        return []
+    months = int(match["b"]), int(match["a"])
+    return [order for order, month in zip(DATE_ORDERS, months, strict=True) if month <= 12]
+
+
+def _seconds(value: object, form: str | None) -> float:
+    if isinstance(value, bool) or (isinstance(value, str) and len(value) > _LONGEST):
+        raise TypeError
+    if form and form not in FORMATS and isinstance(value, str | int):
+        try:
+            return _since_epoch(datetime.strptime(str(value), form))
+        except ValueError:
+            if not is_date(value) or str(value)[4] != "-":  # ISO 8601 always passes: `publish` sends it
+                raise
+    if isinstance(value, str):
+        if not _NUMBER.fullmatch(value):
+            return _since_epoch(_moment(value, form))
+        value = int(value) if value.isdigit() else float(value)
+    if isinstance(value, datetime):
+        return _since_epoch(value)
+    if not isinstance(value, int | float) or (form and form not in FORMATS):
+        raise TypeError
+    if form == "spreadsheet":
+        return round((value - _SPREADSHEET_EPOCH) * 86_400, 3)
+    if form in UNITS:
+        return value / UNITS[form]
+    if isinstance(value, int) and 19 * 10**12 < value < 21 * 10**12:  # as milliseconds, past the year 2570
+        with suppress(ValueError):
+            return _since_epoch(datetime.strptime(str(value), "%Y%m%d%H%M%S"))
+    # 1e11 is the year 5138 in seconds and 1973 in milliseconds, so size tells the unit.
+    return value / next((unit for unit in (1, 10**3, 10**6) if abs(value) < 1e11 * unit), 10**9)
+
+
+def _moment(text: str, form: str | None) -> datetime:
+    match = _WRITTEN.fullmatch(text)
+    if not match:
+        if "." in text[:14]:  # a fraction of an hour or a minute, which fromisoformat gets wrong
+            raise ValueError
+        return datetime.fromisoformat(text)
+    year, month, day = _date(match, form)
+    hour = int(match["hour"] or 0)
+    if match["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError
+        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+    rest = f"{match['minute'] or '00'}:{match['second'] or '00'}.{match['part'] or 0}{match['offset'] or ''}"
+    midnight = hour == 24 and match["minute"] == "00"  # the end of the day, as meters write it
+    moment = datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{0 if midnight else hour:02}:{rest}")
+    return moment + timedelta(days=midnight)
+
+
+def _date(match: re.Match[str], form: str | None) -> tuple[int, int, int]:
+    """Year, month and day."""
+    a, b, c = match["a"], match["b"], match["c"]
+    if len(a) == 4 and a.isdigit():
+        return int(a), _month(b), int(c)
+    year = int(c)
+    if len(c) < 4:
+        if form not in DATE_ORDERS:
+            raise _unclear(match[0], "which of its parts is the year")
+        year += 2000 if year < 69 else 1900
+    if a.isdigit() and b.isdigit():
+        if form not in DATE_ORDERS and match["mark"] != ".":  # where dates have dots, the day is first
+            raise _unclear(match[0], "whether days or months come first")
+        month_first = form == "month-first"
+    else:
+        month_first = not a.isdigit()
+    return (year, _month(a), int(b)) if month_first else (year, _month(b), int(a))
+
+
+def _unclear(text: str, what: str) -> Refused:
+    advice = "give --time-format day-first, month-first or a pattern such as '%y/%m/%d %H:%M'"
+    return Refused("bad_time", f"the time {excerpt(text)} does not say {what}; {advice}")
+
+
+def _month(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    return 1 + [name.startswith(text.lower()) for name in _MONTHS].index(True)
+
+
+def _since_epoch(moment: datetime) -> float:
+    return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)).total_seconds()

@@ -10,13 +10,28 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from connectors.options import suggest
-from connectors.records import Refused, excerpt
+from connectors.records import MAX_NAME_LENGTH, TAG_PREFIX, Refused, excerpt, long_name
+from connectors.times import time_fields
 from monitor.layout import Layout
 from monitor.settings import FeatureSettings
-from monitor.values import as_number
+from monitor.values import MAX_LABEL_LENGTH, as_number
 
 VOTERS = 20
 MAX_FEATURES = 2000
+_MOST_CANDIDATES = 2 * MAX_FEATURES
+
+
+def is_reading(name: str, value: object) -> bool:
+    """Whether a field that no setting names counts as a number. True, false and a metric's tags do not."""
+    number = None if isinstance(value, bool) or str(name).startswith(TAG_PREFIX) else as_number(value)
+    return number is not None and not math.isnan(number)
+
+
+def _shortened(value: Any) -> Any:
+    """What is neither a number nor a label need only stay so."""
+    if isinstance(value, str) and len(value := value.strip()) > MAX_LABEL_LENGTH:
+        return "x" * (MAX_LABEL_LENGTH + 1)
+    return [] if isinstance(value, list | dict) else value
 
 
 class Ballot:
@@ -24,7 +39,9 @@ class Ballot:
 
     def __init__(self, settings: FeatureSettings, unscored: Sequence[str | None] = ()) -> None:
         self._settings = settings
-        self._unscored = {*unscored, *settings.ignore}
+        self._unscored = {*settings.ignore, *unscored}
+        self._unscored.update(part for name in unscored if name for part in time_fields(name))
+        self._named = dict.fromkeys((*settings.features, *settings.fixed_features, *settings.categorical))
         self._numbers: Counter[str] = Counter()
         self._texts: Counter[str] = Counter()
         self._records = 0
@@ -33,8 +50,12 @@ class Ballot:
         """Count a record, or refuse one that could not be scored however the vote ends."""
         numbers, texts = [], []
         for name in self._candidates(fields):
-            number = as_number(fields.get(name))
-            if number is None or name in self._settings.categorical:
+            value = fields.get(name)
+            number = as_number(value)
+            if name not in self._named:
+                if is_reading(name, value):
+                    numbers.append(name)
+            elif number is None or name in self._settings.categorical:
                 texts.append(name)
             elif not math.isnan(number):
                 numbers.append(name)
@@ -49,14 +70,23 @@ class Ballot:
                 "too_many_features",
                 f"{len(numbers):,} numeric fields; the limit is {MAX_FEATURES:,}: name some in --features",
             )
+        if len(longest := max(map(str, numbers), key=len)) > MAX_NAME_LENGTH:
+            raise long_name(longest)
         self._numbers.update(numbers)
+        if len(self._numbers) > _MOST_CANDIDATES:  # records that are refused vote too, without end
+            kept = dict(self._numbers.most_common(MAX_FEATURES))
+            self._numbers = Counter({name: kept[name] for name in self._numbers if name in kept})
         self._texts.update(texts)
         self._records += 1
 
+    def essentials(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """As much of a record that has voted as it takes to learn it later, so that state stays small."""
+        names = (name for name in fields if name in self._named or name in self._numbers)
+        return {name: _shortened(fields[name]) for name in names}
+
     def layout(self) -> Layout:
         """The result so far. Text is scored, as categories, only where the settings name it."""
-        settings = self._settings
-        named = dict.fromkeys((*settings.features, *settings.fixed_features, *settings.categorical))
+        settings, named = self._settings, self._named
         categorical = [name for name in named if self._texts[name] > self._numbers[name]]
         if settings.features:
             numeric = [name for name in self._candidates({}) if name not in categorical]

@@ -23,8 +23,8 @@ class Layout:
         self.categories: list[dict[int, str]] = [{} for _ in categorical]  # each one's labels, by code
         self._latest = [""] * len(categorical)
 
-    def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
-        """The record's vector, and the names of the features that had to be filled in from `last`."""
+    def read(self, fields: Mapping[str, Any]) -> tuple[Floats, tuple[str, ...]]:
+        """The record's vector with NaN for each gap, and the names of the features that are missing."""
         if not self.categories:
             values = [*map(fields.get, self.names)]
             try:
@@ -32,15 +32,23 @@ class Layout:
                     return np.array(values, np.float64), ()
             except (TypeError, OverflowError):
                 pass
-        x = np.array([self._encode_one(column, fields.get(name)) for column, name in enumerate(self.names)])
-        gaps = np.isnan(x)
-        missing = tuple(name for name, gap in zip(self.names, gaps.tolist(), strict=True) if gap)
-        if missing:
-            if last is None or 2 * len(missing) > len(self.names):
-                hint = "" if missing[0] in fields else suggest(missing[0], fields.keys() - self.names)
-                raise Refused("missing_value", f"no value for {', '.join(map(excerpt, missing[:5]))}{hint}")
-            x[gaps] = last[gaps]
-        return x, missing
+        numbers = [self._encode_one(column, fields.get(name)) for column, name in enumerate(self.names)]
+        missing = tuple(name for name, number in zip(self.names, numbers, strict=True) if number != number)
+        return np.array(numbers), missing
+
+    def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
+        """The record's vector, and the names of the features that had to be filled in from `last`."""
+        x, missing = self.read(fields)
+        return (self.fill(x, missing, fields, last) if missing else x), missing
+
+    def fill(
+        self, x: Floats, missing: Sequence[str], fields: Mapping[str, Any], stand_in: Floats | None
+    ) -> Floats:
+        """Refuses a record if nothing can stand in for its gaps, or if it is mostly gaps."""
+        if stand_in is None or 2 * len(missing) > len(self.names):
+            hint = "" if missing[0] in fields else suggest(missing[0], fields.keys() - self.names)
+            raise Refused("missing_value", f"no value for {', '.join(map(excerpt, missing[:5]))}{hint}")
+        return np.where(np.isnan(x), stand_in, x)
 
     def describe(self, x: Floats) -> dict[str, Value]:
         """The inverse of `encode`. NaN for a code stands for the latest record's category."""
@@ -68,7 +76,17 @@ class Layout:
             return math.nan if label is None else float(self.learn_category(column, label))
         number = as_number(value)
         if number is None:
-            raise Refused("not_a_number", f"{excerpt(name)} is {excerpt(value)}, not a number")
+            raise Refused(
+                "not_a_number", f"{excerpt(name)} is {excerpt(value)}, not a number{_advice(value)}"
+            )
         if abs(number) > MAX_MAGNITUDE:
             raise Refused("out_of_range", f"{excerpt(name)} is beyond the limit of ±{MAX_MAGNITUDE:g}")
         return number
+
+
+def _advice(value: object) -> str:
+    if not isinstance(value, str):
+        return ""
+    if "," in value and value.strip("-0123456789., ") == "":
+        return "; in a file, --decimal says what its comma means"
+    return "; if it stands for a gap, list it in --missing-values"

@@ -76,7 +76,7 @@ class Rulebook:
         reason = obstacle.describe(layout.names, goal.threshold)
         blamed = range(len(layout.names)) if obstacle.kind == "all_fixed" else obstacle.features
         if missing := [layout.names[f] for f in blamed if layout.names[f] in self._filled]:
-            reason += f" ({' and '.join(missing)}: missing from the record, so held at the last value)"
+            reason += f" ({' and '.join(missing)}: missing from the record, so filled in)"
         return Repair(status="not_found", summary=f"no repair: {reason}", reason=reason, lowest_score=lowest)
 
 

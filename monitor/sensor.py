@@ -16,6 +16,7 @@ class Sensor:
     name: str
     records: int = 0
     last: Floats | None = None  # its latest values, which fill gaps
+    gaps: dict[str, int] = field(default_factory=dict)  # the features now missing, and for how many records
     time: float | None = None  # of its latest record that had one
     horizon: float | None = None  # the greatest time that it has sent
     pace: float = 0.0  # the usual event time between its records

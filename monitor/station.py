@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from connectors.records import InputError, Refused
+from explainer.compiled import Floats
 from monitor.adaptive import DELAY, AdaptiveDetector
+from monitor.gaps import HOLD, first_values, lengthen
 from monitor.inference import VOTERS, Ballot
 from monitor.layout import Layout
 from monitor.plain import PlainDetector
@@ -49,7 +51,13 @@ class Station:
             return None, ()
         if self.layout.categories:
             self._bound_categories(self.detector)
-        x, filled = self.layout.encode(fields, sensor.last if self._fills else None)
+        x, filled = self.layout.read(fields)
+        if filled:
+            gaps = lengthen(sensor.gaps, filled)
+            x = self.layout.fill(x, filled, fields, self._stand_in(x, sensor.last, gaps))
+            sensor.gaps = gaps
+        elif sensor.gaps:
+            sensor.gaps = {}
         sensor.last = x
         return self.detector.judge(x, sensor.trail, sensor.name), filled
 
@@ -67,15 +75,28 @@ class Station:
         """End the vote, and learn the records that took part in it."""
         detector, voters, self._voters = self.start(self._ballot.layout()), self._voters, []
         for name, fields in voters:
+            sensor = self.sensors.get(name) or newcomer or Sensor(name)
+            if sensor.last is None:
+                sensor.last = first_values(self.layout, (own for whose, own in voters if whose == name))
             with suppress(Refused):  # an odd record among the very first is left out of the warm-up
-                self.judge(self.sensors.get(name) or newcomer or Sensor(name), fields)
+                self.judge(sensor, fields)
         return detector
+
+    def _stand_in(self, x: Floats, last: Floats | None, gaps: dict[str, int]) -> Floats | None:
+        """The values that fill the gaps of x."""
+        if not self._fills:
+            return None
+        held = np.array([gaps.get(name, 0) <= HOLD for name in self.layout.names])
+        if (last is not None and held.all()) or not isinstance(self.detector, AdaptiveDetector):
+            return last
+        donor = self.detector.donor(x)
+        return donor if last is None else last if donor is None else np.where(held, last, donor)
 
     def _vote(self, sensor: Sensor, fields: Mapping[str, Any]) -> None:
         if len(self._voters) >= _QUORUM:
             self._check_voter(self._ballot.layout(), fields)
         self._ballot.cast(fields)
-        self._voters.append((sensor.name, dict(fields)))
+        self._voters.append((sensor.name, self._ballot.essentials(fields)))
         if len(self._voters) >= min(VOTERS, self._settings.warmup_rows):
             self.settle_features(sensor)
 
@@ -92,7 +113,9 @@ class Station:
             > 2 * (self._settings.window + len(self.sensors) * (DELAY + 2)) + 5000
         ):
             recent = [x for sensor in self.sensors.values() for x in sensor.recent_rows()]
-            self.layout.keep_categories(np.vstack([detector.rows(), *recent]))
+            self.layout.keep_categories(
+                np.vstack([detector.rows().reshape(-1, len(self.layout.names)), *recent])
+            )
 
     def snapshot(self) -> dict[str, Any]:
         layout = self.layout
