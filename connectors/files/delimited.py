@@ -1,0 +1,162 @@
+"""CSV and its kin. Blocks of sound rows are read a column at a time, which is what makes it quick."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count, repeat
+from typing import Any
+
+from connectors.fields import MissingValues
+from connectors.files.cells import Column, decimal_marks
+from connectors.files.dialect import Dialect, detect
+from connectors.files.header import filled_width, kind_of
+from connectors.files.job import Job
+from connectors.files.rows import cells_of, split, whole_rows
+from connectors.files.text import DAMAGED, TOO_LONG, line_blocks
+from connectors.records import Record, Refused, Rejection, excerpt, oversized
+
+_HEAD_CHARACTERS = 1 << 18
+_TOTALS = frozenset(
+    spelling + colon
+    for word in ("total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean")
+    for spelling in (word, word.upper(), word.title(), word.capitalize())
+    for colon in ("", ":")
+)
+
+_Columns = Sequence[Sequence[str]]
+
+
+def read_delimited(texts: Iterable[str], job: Job) -> Iterator[Record | Rejection]:
+    blocks = line_blocks(texts)
+    head = _head(blocks, job.file.header_line or 0)
+    dialect = detect(head, job)
+    if not dialect.names:
+        return iter(())
+    job.columns.require([name for name in dialect.names if name], job.name)
+    head = head[dialect.skip :]
+    table = _Table(dialect, head, job)
+    rows = whole_rows(chain([head], blocks), dialect.separator, dialect.width)
+    return chain.from_iterable(map(table.read, rows))
+
+
+def _head(blocks: Iterator[list[str]], header_line: int) -> list[str]:
+    """The lines to judge the file by: plenty, or what a pipe has given when it pauses after some data."""
+    head: list[str] = []
+    size = 0
+    for lines in blocks:
+        head += lines
+        size += sum(map(len, lines)) + len(lines)
+        if lines[-1:] == [TOO_LONG]:
+            break
+        if len(head) > header_line + 1 and (
+            size > _HEAD_CHARACTERS * (1 if len(head) > 10 else 16) or (not lines and _is_data(head[-1]))
+        ):
+            break
+    return head
+
+
+def _is_data(line: str) -> bool:
+    return 4 * sum(map(str.isdigit, line)) >= len(line) > 0 or any(
+        kind_of(line.rpartition(separator)[2].strip()) == "number" for separator in ",;\t"
+    )
+
+
+class _Table:
+    def __init__(self, dialect: Dialect, head: list[str], job: Job) -> None:
+        self._dialect, self._path, self._row = dialect, job.path, 0
+        self._names = [name for name in dialect.names if name]
+        self._totals: frozenset[str] = frozenset()
+        self._first_name = dialect.header[0] if dialect.header else None
+        sample = self._regular_columns(head) or self._sound_columns(head)
+        # A word that also comes before the last few rows is a sensor's name.
+        self._totals = _TOTALS - {cell.strip() for cell in sample[0][:-3]}
+        marks = decimal_marks(dialect.names, sample, dialect.separator, job)
+        missing = MissingValues(job.values.missing_values)
+        self._columns = [
+            name
+            and Column(
+                mark,
+                missing,
+                is_label=name in job.columns.verbatim,
+                is_time=any(kind_of(cell.strip()) == "time" for cell in cells[:5]),
+            )
+            for name, mark, cells in zip(dialect.names, marks, sample, strict=True)
+        ]
+
+    def read(self, lines: list[str]) -> Iterable[Record | Rejection]:
+        columns = self._regular_columns(lines)
+        return self._records(columns) if columns else self._read_each(lines)
+
+    def _regular_columns(self, lines: list[str]) -> _Columns | None:
+        """None unless every line is a row of data with the usual width."""
+        separator, width, named = self._dialect.separator, self._dialect.width, len(self._dialect.names)
+        text = separator.join(lines)
+        if not lines or (not text.isascii() and DAMAGED.search(text)):
+            return None
+        columns: _Columns
+        if '"' in text or separator == " ":
+            rows = split(lines, separator)
+            if rows is None or set(map(len, rows)) != {width}:
+                return None
+            columns = list(zip(*rows, strict=True))
+        else:
+            if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+                return None
+            cells = text.split(separator)
+            columns = [cells[column::width] for column in range(width)]
+        firsts = set(map(str.strip, columns[0]))
+        if "" in firsts or self._first_name in firsts or not self._totals.isdisjoint(firsts):
+            return None
+        if "#" in text or "`" in text or any(map(any, columns[named:])):
+            return None
+        return columns[:named]
+
+    def _sound_columns(self, lines: list[str]) -> _Columns:
+        rows = [cells for cells in map(self._cells, lines) if isinstance(cells, list)]
+        return list(zip(*rows, strict=True)) or [()] * len(self._dialect.names)
+
+    def _read_each(self, lines: list[str]) -> Iterator[Record | Rejection]:
+        run: list[list[str]] = []
+        for cells in map(self._cells, lines):
+            if isinstance(cells, Refused):
+                yield from self._records(list(zip(*run, strict=True)))
+                run = []
+                yield cells.at((self._path, self._row))
+                self._row += 1
+            elif cells:
+                run.append(cells)
+        yield from self._records(list(zip(*run, strict=True)))
+
+    def _cells(self, line: str) -> list[str] | Refused | None:
+        """None for what is no row: a blank, a comment, or the header again where files were joined."""
+        dialect, named = self._dialect, len(self._dialect.names)
+        if line == TOO_LONG:
+            return oversized("the line")
+        if not line.isascii() and DAMAGED.search(line):
+            return Refused("undecodable", "the row is not UTF-8 text; name the code page with --encoding")
+        cells = cells_of(line, dialect.separator)
+        if cells is None:
+            return Refused("not_a_record", "a quote is never closed")
+        bare = [cell.strip(" \t\xa0\x00\x1a") for cell in cells]
+        filled = filled_width(bare)
+        if not filled or bare == dialect.header:
+            return None
+        if not named <= len(cells) <= dialect.widest or filled > named:
+            if line.startswith(("#", "```")):
+                return None
+            return Refused("not_a_record", f"the row has {len(cells):,} values for {named:,} columns")
+        if line.startswith(("# ", "```")):
+            return None
+        if bare[0] in self._totals:
+            return Refused("not_a_record", f"the row is a summary of the others ({excerpt(bare[0])})")
+        return cells[:named]
+
+    def _records(self, columns: _Columns) -> Iterable[Record]:
+        if not columns:
+            return ()
+        first, self._row = self._row, self._row + len(columns[0])
+        values = [
+            column.values(cells) for column, cells in zip(self._columns, columns, strict=True) if column
+        ]
+        fields: Iterator[Any] = map(dict, map(zip, repeat(self._names), zip(*values, strict=True)))
+        sources = zip(repeat(self._path), count(first))
+        # Built without a line of Python for each row.
+        return map(tuple.__new__, repeat(Record), zip(fields, sources, repeat(None), repeat(None)))

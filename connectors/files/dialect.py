@@ -1,0 +1,183 @@
+"""How a delimited file is laid out, judged by its first lines."""
+
+import re
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
+
+from connectors.files.header import Row, Sample, filled_width, is_units, kind_of
+from connectors.files.job import Job
+from connectors.files.rows import ONE_COLUMN, cells_of, whole_rows
+from connectors.files.text import DAMAGED, TOO_LONG
+from connectors.records import MAX_FIELDS, MAX_NAME_LENGTH, excerpt, long_name, oversized
+
+_SEPARATORS = ("\t", ";", "|", ",", " ", ONE_COLUMN)
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 1 << 16
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+
+
+class Dialect(NamedTuple):
+    separator: str
+    names: list[str | None]  # None for a column that is left out
+    width: int  # of the usual row, with any empty cells at its end
+    widest: int
+    header: list[str]  # as written
+    skip: int  # lines before the data
+
+
+def detect(lines: list[str], job: Job) -> Dialect:
+    _refuse_non_text(lines, job)
+    hint = _EXCEL_HINT.fullmatch(lines[0].strip("\n "))
+    given = job.file.separator or (hint[1] if hint and hint[1] != '"' else None)
+    body = ["", *lines[1:]] if hint else lines
+    present = "".join(lines)
+    tried = [given] if given else [s for s in _SEPARATORS if s in present or s == ONE_COLUMN]
+    samples = {separator: _sample(body, separator, job) for separator in tried}
+    separator = max(samples, key=lambda each: _merit(samples[each], each, job))
+    sample = samples[separator]
+    if max(sample.width, *(len(row.cells) for row in sample.rows), 0) > MAX_FIELDS:
+        raise job.error(f"it has more than the limit of {MAX_FIELDS:,} columns")
+    if not sample.rows:
+        return Dialect(separator, [], 0, 0, [], len(lines))
+
+    header = _header(sample, job)
+    if header:
+        data = [row for row in sample.rows if row.line > header.line]
+        while data and is_units(data[0].cells) and sample.regular:
+            job.tell(f"skipped line {data.pop(0).line}, which holds units")
+    else:
+        data = sample.rows[0 if job.file.header_line == 0 else _first_of_full_width(sample) :]
+    above = [row.line for row in sample.rows if row.line < (header or data[0]).line]
+    if above and job.file.header_line is None:
+        start = (
+            f"the column names are on line {header.line}" if header else f"it starts on line {data[0].line}"
+        )
+        job.tell(f"skipped the text above the table: {start} (--header-line overrides this)")
+    names = _names(header, sample, data, lines, separator, job)
+    skip = data[0].line - 1 if data else sample.rows[-1].line
+    written = header.cells if header else []
+    width = max(sample.width, len(names))
+    return Dialect(separator, names, width, max(width, len(written)), written, skip)
+
+
+def _refuse_non_text(lines: list[str], job: Job) -> None:
+    if next((line for line in lines if line.strip()), "") == TOO_LONG:
+        raise job.error(str(oversized("its first line")))
+    start = "\n".join(lines)[:4096]
+    if len(re.findall("[\x01-\x08\x0e-\x1a]", start)) > 2 + len(start) / 50:
+        raise job.error("it is not text; save it as CSV, JSON Lines or Parquet")
+    for number, line in enumerate(lines[:_SAMPLE_ROWS], 1):
+        if line != TOO_LONG and not line.isascii() and DAMAGED.search(line):
+            raise job.error(
+                f"line {number} is not {job.file.encoding or 'UTF-8'} text; name the code page with "
+                "--encoding, such as cp1252, cp1251, gbk or cp932"
+            )
+
+
+def _sample(lines: list[str], separator: str, job: Job) -> Sample:
+    """A comment is read without its mark, since numpy writes the names as one."""
+    rows, number, size, first = [], 1, 0, job.file.header_line or 0
+    for text in chain.from_iterable(whole_rows([lines], separator, None)):
+        line, number = number, number + 1 + text.count("\n")
+        if line < first or text == TOO_LONG or text.startswith("```"):
+            continue
+        cells = [cell.strip() for cell in cells_of(text.removeprefix("# "), separator) or [text]]
+        if any(cells):
+            rows.append(Row(line, cells))
+            size += len(text)
+        if len(rows) >= _SAMPLE_ROWS or (size > _SAMPLE_CHARACTERS and len(rows) >= 4):
+            break
+    return Sample(rows)
+
+
+def _merit(sample: Sample, separator: str, job: Job) -> tuple[bool, ...]:
+    """The earliest of the separators wins a tie."""
+    splits = sample.width > 1 or (separator == ONE_COLUMN and sample.regular)
+    headers = sample.headers(job.columns.names) if splits and sample.rows else []
+    named = any(len(_respaced(row.cells, sample)) >= sample.least_names for row in headers)
+    clean = all(kind != "text" for kind in sample.kinds)
+    # Spaces also part the words of titles and notes, and a date from its time.
+    return splits and sample.regular, splits and named, splits and clean and separator != ONE_COLUMN, splits
+
+
+def _respaced(names: list[str], sample: Sample) -> list[str]:
+    """Some loggers put spaces between the names, and tabs between the values."""
+    words = names[0].split() if len(names) == 1 else ()
+    return list(words) if len(words) == sample.least_names > 1 else names
+
+
+def _header(sample: Sample, job: Job) -> Row | None:
+    if job.file.header_line == 0:
+        return None
+    if job.file.header_line:
+        if sample.rows[0].line != job.file.header_line:
+            raise job.error(f"--header-line is {job.file.header_line}, but that line is empty")
+        found = sample.rows[:1]
+    else:
+        found = sample.headers(job.columns.names)
+    if len(found) > 1 and found[0].cells != found[1].cells:
+        raise job.error(
+            f"the column names could be on line {found[0].line} or on line {found[1].line}; "
+            "say which with --header-line"
+        )
+    if not found and 0 < sample.first_data < len(sample.rows):
+        above = sample.rows[sample.first_data - 1]
+        found = [above] if _respaced(above.cells, sample) != above.cells else []
+    if not found:
+        names = "column_1" + (f" to column_{sample.least_names}" if sample.least_names > 1 else "")
+        job.tell(f"no header, so the columns are {names} (--header-line overrides this)")
+        return None
+    return Row(found[0].line, _respaced(found[0].cells, sample))
+
+
+def _first_of_full_width(sample: Sample) -> int:
+    """Without a header, a title is what has text in its first cell alone, or too few cells for a row."""
+    for at, (_, cells) in enumerate(sample.rows[: sample.first_data]):
+        if kind_of(cells[0]) != "text" or (len(cells) == sample.width and filled_width(cells) > 2):
+            return at
+    return min(sample.first_data, len(sample.rows) - 1)
+
+
+def _names(
+    header: Row | None, sample: Sample, data: list[Row], lines: list[str], separator: str, job: Job
+) -> list[str | None]:
+    full = [row for row in data if len(row.cells) == sample.width]
+    filled = max((filled_width(row.cells) for row in full), default=0)
+    written = header.cells[: filled_width(header.cells)] if header else []
+    if header and data and (len(header.cells) < filled or len(written) > sample.width):
+        if not (len(written) == filled - 1 and _has_row_names(full, lines, separator)):
+            raise job.error(
+                f"line {header.line} has {len(written)} column names, but the rows have {filled} values. "
+                "Quote values that hold the separator, or give --separator or --header-line"
+            )
+        written = ["", *written]
+    names: dict[str, None] = {}
+    for column, name in enumerate(written + [""] * (filled - len(written)), 1):
+        if len(name) > MAX_NAME_LENGTH:
+            raise job.error(str(long_name(name)))
+        name = " ".join(name.split()) or f"column_{column}"
+        if name in names:
+            job.tell(f"two columns are named {excerpt(name)}, so the later is {excerpt(f'{name}_{column}')}")
+        while name in names:
+            name = f"{name}_{column}"
+        names[name] = None
+    respelled = job.columns.respellings(names)
+    result: list[str | None] = [respelled.get(name, name) for name in names]
+    if header and written[:1] == [""] and "column_1" not in job.columns.names and _counts_rows(full):
+        job.tell("left out the first column, which has no name and numbers the rows")
+        result[0] = None
+    return result
+
+
+def _has_row_names(rows: list[Row], lines: list[str], separator: str) -> bool:
+    """R writes a name before each row, and none for that column. A decimal comma also adds a cell."""
+    if separator == "," and not any("." in cell for row in rows for cell in row.cells[1:]):
+        return all(lines[row.line - 1].startswith('"') for row in rows) and _counts_rows(rows)
+    quoted = all(lines[row.line - 1].startswith('"') for row in islice(rows, 20))
+    return _counts_rows(rows) or (quoted and len({row.cells[0] for row in rows}) == len(rows))
+
+
+def _counts_rows(rows: list[Row]) -> bool:
+    firsts = [row.cells[0] for row in rows]
+    if not all(first.isascii() and first.isdigit() and len(first) < 10 for first in firsts):
+        return False
+    return bool(firsts) and all(int(before) < int(after) for before, after in pairwise(firsts))

@@ -1,0 +1,108 @@
+"""Questions about a file that its first record may not answer: which fields it has, and how its times read."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+
+from connectors.fields import Clock
+from connectors.files.job import Job
+from connectors.records import Record, Rejection, excerpt
+from connectors.times import possible_orders
+
+Items = Iterator[Record | Rejection]
+
+_MOST_FIELDS_HELD = 200_000
+_MOST_NAMES = 50_000
+_FIRST_TIME_WITHIN = 100  # records
+_SPREADSHEET_DAYS = 30_000, 70_000  # the years 1982 to 2091
+_PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?P<clock>[0-2]\d[0-5]\d)?")
+
+
+class Foresight:
+    """Looks ahead without using records up. A file is read a second time if need be; a pipe cannot be."""
+
+    def __init__(self, items: Items, reopen: Callable[[], Items] | None) -> None:
+        self._items, self._reopen = items, reopen
+        self._held: list[Record | Rejection] = []
+        self._fields = 0
+
+    def ahead(self) -> Iterator[Record]:
+        return (item for item in self._look() if isinstance(item, Record))
+
+    def items(self) -> Items:
+        held, self._held = iter(self._held), []
+        return chain(held, self._items)
+
+    def _look(self) -> Items:
+        yield from self._held[:]
+        while self._fields < _MOST_FIELDS_HELD:
+            item = next(self._items, None)
+            if item is None:
+                return
+            self._held.append(item)
+            self._fields += _weight(item)
+            yield item
+        if self._reopen:
+            yield from islice(self._reopen(), len(self._held), None)
+
+
+def _weight(item: Record | Rejection) -> int:
+    if isinstance(item, Rejection):
+        return 10
+    return 5 + sum(
+        1 + len(value) // 50 if isinstance(value, str | list) else 1 for value in item.fields.values()
+    )
+
+
+def require_fields(foresight: Foresight, job: Job) -> None:
+    """Where there is no header, a name is unknown only if no record has it."""
+    present: dict[str, None] = {}
+    for record in foresight.ahead() if job.columns.required else ():
+        if not present.keys() >= record.fields.keys():
+            full = len(present) > _MOST_NAMES
+            present |= dict.fromkeys(record.fields.keys() & job.columns.names if full else record.fields)
+            if not job.columns.lacking(present):
+                return
+    if present:
+        job.columns.require(present, job.name)
+
+
+def settle_clock(foresight: Foresight, job: Job) -> Clock | None:
+    """None if the engine can read the times by itself."""
+    if not job.columns.time:
+        return None
+    clock = Clock(job.columns.time, job.values.time_format)
+    if clock.form is None:
+        written = (clock.written(record.fields) for record in islice(foresight.ahead(), _FIRST_TIME_WITHIN))
+        first = next((value for value in written if re.search(r"\d", str(value))), None)
+        if possible_orders(first):
+            clock.form = _date_order(foresight, clock, first, job)
+        elif isinstance(first, int | float | str):
+            _refuse_doubtful_number(first, job)
+    return clock if clock.needed else None
+
+
+def _date_order(foresight: Foresight, clock: Clock, first: object, job: Job) -> str:
+    for record in foresight.ahead():
+        written = clock.written(record.fields)
+        if len(orders := possible_orders(written)) == 1:
+            job.tell(f"the dates are {orders[0]}, as {excerpt(written)} shows")
+            return orders[0]
+    raise job.error(
+        f"dates such as {excerpt(first)} could have the day or the month first; "
+        "give --time-format day-first or --time-format month-first"
+    )
+
+
+def _refuse_doubtful_number(first: float | str, job: Job) -> None:
+    """As Unix time, either of these would pass for a day in the 1970s."""
+    if isinstance(first, int | float) and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
+        raise job.error(
+            f"the time {first} could be a spreadsheet's count of days, or seconds; "
+            "give --time-format spreadsheet or --time-format s"
+        )
+    if packed := _PACKED_DATE.fullmatch(str(first)):
+        pattern, unit = ("%Y%m%d%H%M", "ms") if packed["clock"] else ("%Y%m%d", "s")
+        raise job.error(
+            f"the time {first} could be a date or Unix time; give --time-format {pattern} or --time-format {unit}"
+        )

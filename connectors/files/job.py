@@ -1,0 +1,27 @@
+"""What every part of the reading of one file needs to know."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from connectors.columns import Columns
+from connectors.input_options import FileOptions, InputOptions
+from connectors.records import InputError
+
+
+class Job(NamedTuple):
+    path: str
+    columns: Columns
+    values: InputOptions
+    file: FileOptions
+    notify: Callable[[str], None]
+
+    @property
+    def name(self) -> str:
+        return "standard input" if self.path == "-" else self.path
+
+    def tell(self, decision: str) -> None:
+        """Say what was decided about the file, where the user might decide otherwise."""
+        self.notify(f"{self.name}: {decision}")
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.name}: {problem}")

@@ -1,0 +1,138 @@
+"""JSON Lines, JSON arrays and line protocol. Each record is a row, wherever the lines break."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+
+import orjson
+
+from connectors.files.job import Job
+from connectors.files.text import DAMAGED, TOO_LONG, line_blocks
+from connectors.payloads.documents import parse_json, record_of, records_of, too_deep
+from connectors.payloads.line_protocol import read_point
+from connectors.records import MAX_FIELDS, MAX_RECORD_BYTES, InputError, Record, Refused, Rejection, oversized
+
+COMMENT = ("#", "//", "```")
+"""How a line starts that is about the data, and not of it."""
+
+_BETWEEN = re.compile(r"(?:[\s,]++|(?:#|//|```)[^\n]*+\n)*+")
+_WRAPPER = re.compile(r'\{\s*"[^"\\]*"\s*:\s*\[(?=\s*\{)')
+
+
+def read_lines(texts: Iterable[str], job: Job, *, as_points: bool) -> Iterator[Record | Rejection]:
+    path, form, row = job.path, job.values.time_format, 0
+    for lines in line_blocks(texts):
+        for line in lines:
+            if line.rfind("{") == 0 and "[" not in line and len(line) < 4 * MAX_FIELDS:
+                try:
+                    yield Record(orjson.loads(line), (path, row))
+                    row += 1
+                    continue
+                except orjson.JSONDecodeError:
+                    pass
+            if (line := line.strip()) and not line.startswith(COMMENT):
+                try:
+                    _check_text(line)
+                    if as_points:
+                        items = [read_point(line, (path, row), None, form)]
+                    else:
+                        items = records_of(parse_json(line.removesuffix(",")), (path, row), None, form)
+                except Refused as refusal:
+                    items = [refusal.at(None)]
+                for item in items:
+                    yield item._replace(source=(path, row))
+                    row += 1
+
+
+def read_values(texts: Iterator[str], job: Job) -> Iterator[Record | Rejection]:
+    """An array of any length, or objects that each spread over several lines."""
+    form, row = job.values.time_format, 0
+    for text, in_array in _Splitter(texts, job):
+        try:
+            _check_text(text)
+            value, source = parse_json(text), (job.path, row)
+            items = (
+                [record_of(value, source, None, form)] if in_array else records_of(value, source, None, form)
+            )
+        except Refused as refusal:
+            items = [refusal.at(None)]
+        for item in items:
+            yield item._replace(source=(job.path, row))
+            row += 1
+
+
+def _check_text(text: str) -> None:
+    if text == TOO_LONG:
+        raise oversized("the line")
+    if not text.isascii() and DAMAGED.search(text):
+        raise Refused("undecodable", "it is not UTF-8 text; name the code page with --encoding")
+
+
+class _Splitter:
+    """Finds where each value ends. After a broken one nothing can, so that ends the reading."""
+
+    def __init__(self, texts: Iterator[str], job: Job) -> None:
+        self._texts, self._job = filter(None, texts), job
+        self._buffer, self._at, self._lines_before = "", 0, 0
+        self._scan = json.JSONDecoder(parse_int=len, parse_float=len).raw_decode
+
+    def __iter__(self) -> Iterator[tuple[str, bool]]:
+        """Each value's text, and whether it is an item of an array."""
+        closers = ""  # what is still to come of the array, and of an object around it
+        while character := self._next_character():
+            if closers and character == closers[0]:
+                self._at, closers = self._at + 1, closers[1:]
+            elif not closers and character == "[":
+                self._at, closers = self._at + 1, "]"
+            elif closers == "}":
+                raise self._broken("an object this large must hold one array of records and nothing else")
+            elif (text := self._value()) is not None:
+                yield text, bool(closers)
+            elif not closers and (wrapper := _WRAPPER.match(self._buffer, self._at)):
+                self._at, closers = wrapper.end(), "]}"
+            else:
+                raise self._broken(str(oversized("the value that starts here")))
+        if closers:
+            raise self._broken("the JSON array is cut short")
+
+    def _next_character(self) -> str:
+        while True:
+            between = _BETWEEN.match(self._buffer, self._at)
+            assert between
+            self._at = between.end()
+            character = self._buffer[self._at : self._at + 1]
+            may_be_comment = character in "#/`" and "\n" not in self._buffer[self._at :]
+            if not may_be_comment or len(self._buffer) - self._at > MAX_RECORD_BYTES or not self._read_on():
+                return "" if self._buffer.startswith(COMMENT, self._at) and may_be_comment else character
+
+    def _value(self) -> str | None:
+        """None if it is over the limit."""
+        while True:
+            try:
+                end = self._scan(self._buffer, self._at)[1]
+            except RecursionError:
+                raise self._broken(str(too_deep())) from None
+            except json.JSONDecodeError as error:
+                if len(self._buffer) - self._at > MAX_RECORD_BYTES and self._may_go_on(error):
+                    return None
+                if not (self._may_go_on(error) and self._read_on()):
+                    self._at = error.pos
+                    raise self._broken(f"the JSON is broken or cut short: {error.msg}") from None
+            else:
+                text, self._at = self._buffer[self._at : end], end
+                return text
+
+    def _may_go_on(self, error: json.JSONDecodeError) -> bool:
+        """Whether the complaint may be only that the text so far has run out."""
+        return error.msg.startswith("Unterminated") or len(self._buffer) - error.pos < 16
+
+    def _read_on(self) -> bool:
+        text = next(self._texts, "")
+        if text:
+            self._lines_before += self._buffer.count("\n", 0, self._at)
+            self._buffer, self._at = self._buffer[self._at :] + text, 0
+        return bool(text)
+
+    def _broken(self, problem: str) -> InputError:
+        line = self._lines_before + self._buffer.count("\n", 0, self._at) + 1
+        return self._job.error(f"line {line:,}: {problem}")

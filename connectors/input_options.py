@@ -1,0 +1,95 @@
+"""The settings that settle what input leaves open."""
+
+import codecs
+from datetime import UTC, datetime
+from typing import Any, Literal
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, field_validator
+
+from connectors.options import Names, Options, suggest
+from connectors.times import FORMATS
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+class InputOptions(Options):
+    """Values."""
+
+    missing_values: Names = ()
+    """Values that stand for no reading, such as -200. Write several as --missing-values=-200,ERR."""
+    time_format: str | None = None
+    """day-first, month-first, s, ms, us, ns, spreadsheet or a strptime pattern. Default: detected."""
+
+    @field_validator("missing_values", mode="before")
+    @classmethod
+    def _allow_numbers(cls, given: Any) -> Any:
+        values = [given] if isinstance(given, int | float) else given
+        return tuple(map(str, values)) if isinstance(values, list | tuple) else values
+
+    @field_validator("time_format")
+    @classmethod
+    def _check_format(cls, form: str | None) -> str | None:
+        if form is None or form in FORMATS:
+            return form
+        if "%" not in form:
+            raise ValueError(f"must be {', '.join(FORMATS)} or a strptime pattern{suggest(form, FORMATS)}")
+        try:
+            datetime.strptime(datetime(2024, 3, 1, tzinfo=UTC).strftime(form), form)
+        except Exception as error:  # a repeated directive raises re.error
+            raise ValueError(f"is not a strptime pattern: {error}") from None
+        return form
+
+
+class FileOptions(Options):
+    """Files."""
+
+    encoding: str | None = None
+    """The text encoding, such as cp1251 or gbk. Default: detected."""
+    separator: str | None = None
+    """comma, semicolon, tab, space or any one character. Default: detected."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark. Default: detected."""
+    header_line: int | None = Field(default=None, ge=0)
+    """The line that holds the column names, counting from 1; 0 if there is none. Default: detected."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "a".encode(name) and codecs.lookup(name).name or None
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a text encoding; try cp1252, cp1251, gbk or cp932") from None
+
+    @field_validator("separator")
+    @classmethod
+    def _check_separator(cls, given: str | None) -> str | None:
+        separator = given and _SEPARATORS.get(given.lower(), given)
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+            raise ValueError("must be comma, semicolon, tab, space or one character")
+        return separator
+
+
+class RegistryOptions(Options):
+    """Avro."""
+
+    schema_registry: str | None = Field(default=None, repr=False)
+    """The URL of the Schema Registry that holds the schemas of Avro messages."""
+    schema_registry_username: str | None = None
+    """The user for basic authentication; the password goes in INLIER_SCHEMA_REGISTRY_PASSWORD."""
+    schema_registry_password: SecretStr | None = None
+    """That user's password."""
+
+    @field_validator("schema_registry")
+    @classmethod
+    def _check_url(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        try:
+            parts = urlsplit(url)
+            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:  # its message would quote a part of the URL
+            sound = False
+        if not sound or not url.isascii() or not url.isprintable() or " " in url:
+            raise ValueError("must be an http:// or https:// URL")
+        return url

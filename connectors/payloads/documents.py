@@ -1,0 +1,173 @@
+"""JSON values, and the flat records that they hold."""
+
+import json
+from collections.abc import Iterable
+from datetime import timedelta
+from decimal import Decimal
+from typing import Any
+
+import orjson
+
+from connectors.records import (
+    MAX_DEPTH,
+    MAX_FIELDS,
+    MAX_NAME_LENGTH,
+    TAG_PREFIX,
+    Record,
+    Refused,
+    Rejection,
+    Source,
+    excerpt,
+    long_name,
+)
+from connectors.times import format_time, parse_time
+
+MAX_BATCH = 50_000
+"""Records in one message."""
+
+_LONGEST_SPREAD = 16  # items; a longer array, such as a waveform, stays one unscored field
+_MOST_DIGITS = 40  # of an integer; int() is slow on thousands
+
+
+def parse_json(text: bytes | str) -> Any:
+    """NaN and Infinity, which JSON lacks but many producers write, become None."""
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        complaint = f"not JSON: {error}"
+    try:
+        return as_json_values(json.loads(text, parse_int=_integer))
+    except RecursionError:
+        raise too_deep() from None
+    except (ValueError, Refused):
+        raise Refused("undecodable", complaint) from None
+
+
+def as_json_values(value: Any) -> Any:
+    """Times become ISO 8601, decimals become floats, and NaN and infinities become None."""
+    try:
+        return orjson.loads(orjson.dumps(value, default=_json_value))
+    except orjson.JSONEncodeError as error:
+        raise Refused("undecodable", f"a value has no JSON form: {error}") from None
+
+
+def records_of(document: Any, source: Source, key: str | None, form: str | None) -> list[Record | Rejection]:
+    """One record, or those of a batch. `form` is the --time-format."""
+    if type(document) is dict:
+        if len(document) == 2 and "schema" in document and "payload" in document:  # Kafka Connect's envelope
+            document = document["payload"]
+        elif len(document) == 1 and _is_batch(inner := next(iter(document.values()))):  # such as "metrics"
+            document = inner
+    if type(document) is not list:
+        return [record_of(document, source, key, form)]
+    if not document:
+        return [Rejection("empty", "the array is empty", source)]
+    if len(document) > MAX_BATCH:
+        return [too_many_records().at(source)]
+    if not any(type(item) is dict for item in document):
+        return [Rejection("not_a_record", "the array holds no JSON objects", source)]
+    return [record_of(item, source, key, form) for item in document]
+
+
+def record_of(value: Any, source: Source, key: str | None, form: str | None) -> Record | Rejection:
+    try:
+        if type(value) is not dict:
+            raise Refused("not_a_record", "the value is not a JSON object")
+        if _is_metric(value):
+            time = parse_time(value.get("timestamp"), form)
+            return metric(value["name"], value.get("tags") or {}, value["fields"], time, source, key)
+        return Record(flatten(value), source, key)
+    except Refused as refusal:
+        return refusal.at(source)
+
+
+def metric(
+    name: str,
+    tags: dict[str, Any],
+    fields: dict[str, Any],
+    time: float | None,
+    source: Source,
+    key: str | None,
+) -> Record:
+    """Telegraf's JSON and line protocol give the same record. Its time is text, so it is never scored."""
+    stamp = format_time(time)
+    about = {"name": name, "timestamp": stamp, **{TAG_PREFIX + tag: value for tag, value in tags.items()}}
+    own = {f"fields.{field}" if field in about else field: value for field, value in fields.items()}
+    return Record(flatten(about | own), source, key, parse_time(stamp))
+
+
+def flatten(document: dict[str, Any]) -> dict[str, Any]:
+    """Nested values get dotted names: motor.temperature, axes.0."""
+    fields: dict[str, Any] = {}
+    _spread(document.items(), "", 1, fields)
+    return fields
+
+
+def too_deep() -> Refused:
+    return Refused("too_large", f"it is nested deeper than the limit of {MAX_DEPTH} levels")
+
+
+def too_many_fields() -> Refused:
+    return Refused("too_large", f"it has more than the limit of {MAX_FIELDS:,} fields")
+
+
+def too_many_records() -> Refused:
+    return Refused("too_large", f"it holds more than the limit of {MAX_BATCH:,} records")
+
+
+def _spread(items: Iterable[tuple[Any, Any]], prefix: str, depth: int, fields: dict[str, Any]) -> None:
+    if depth > MAX_DEPTH:
+        raise too_deep()
+    for step, value in items:
+        name, kind = f"{prefix}{step}", type(value)
+        if len(name) > MAX_NAME_LENGTH:
+            raise long_name(name)
+        if kind is dict and value:
+            _spread(value.items(), name + ".", depth + 1, fields)
+        elif kind is list and 0 < len(value) <= _LONGEST_SPREAD:
+            _spread(enumerate(value), name + ".", depth + 1, fields)
+        elif name in fields:
+            raise Refused("not_a_record", f"two of its fields have the path {excerpt(name)}")
+        elif len(fields) >= MAX_FIELDS:
+            raise too_many_fields()
+        else:
+            if kind is list:
+                _check_depth(value, depth + 1)
+            fields[name] = value
+
+
+def _check_depth(values: Iterable[Any], depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise too_deep()
+    for value in values:
+        if type(value) in (dict, list):
+            _check_depth(value.values() if type(value) is dict else value, depth + 1)
+
+
+def _is_batch(value: Any) -> bool:
+    return type(value) is list and bool(value) and all(type(item) is dict for item in value)
+
+
+def _is_metric(value: dict[str, Any]) -> bool:
+    return (
+        type(value.get("fields")) is dict
+        and type(value.get("name")) is str
+        and type(value.get("tags") or {}) is dict
+        and value.keys() <= {"name", "tags", "fields", "timestamp"}
+    )
+
+
+def _integer(digits: str) -> int | float:
+    return orjson.loads(digits) if len(digits) <= _MOST_DIGITS else float(digits)
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return float(value)
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, bytes):
+        return "0x" + value.hex()
+    if hasattr(value, "isoformat"):  # a subclass of datetime
+        return value.isoformat()
+    raise TypeError
