@@ -163,9 +163,7 @@ def report_diversity(cases: list[Case]) -> None:
 
 def report_growth(data: Path) -> None:
     diamonds = table(data / "tabular/diamonds.csv")
-    print(
-        "\n| rows of diamonds | outliers | repaired | median repair | one neighbour search |\n|---|---|---|---|---|"
-    )
+    print("\n| rows of diamonds | outliers | repaired | median repair | one score |\n" + "|---" * 5 + "|")
     for size in 1000, 10_000, len(diamonds):
         rows = diamonds[np.random.default_rng(0).permutation(len(diamonds))[:size]]
         lof, index = Explainer(rows, k=10), NeighbourIndex(rows.shape[1], 10, size)
@@ -197,7 +195,7 @@ def main() -> None:
         return
     report_paper(arguments.data)
     report_nearest(cases, ["closest, fast", "sparse", "nearest inlier"])
-    report_diversity(list({case.path: case for case in reversed(cases) if not case.fixed}.values()))
+    report_diversity(list({case.path: case for case in reversed(cases) if not case.fixed}.values())[::2])
     report_growth(arguments.data)
 
 

@@ -29,7 +29,6 @@ class Trial(NamedTuple):
     alone: bool  # the repair changes the faulty sensor and no other
     named: bool  # its largest change is to the faulty sensor
     z_named: bool  # the faulty sensor has the largest z-score
-    changed: int
     marginal: bool
     lasted: bool
 
@@ -103,64 +102,57 @@ def trials(rows: Floats, policy: str, fault: Fault, every: int) -> Iterator[Tria
             index.score(np.array([*(repair.values or {}).values()])) <= outcome.verdict.threshold
         )
         z_named = largest_z(rows[t - WINDOW : t], false) == sensor
-        yield Trial(
-            changed == [sensor], changed[:1] == [sensor], z_named, len(changed), bool(repair.marginal), lasted
-        )
+        yield Trial(changed == [sensor], changed[:1] == [sensor], z_named, bool(repair.marginal), lasted)
+
+
+def header(*titles: str) -> None:
+    line(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def line(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def report_causes(title: str, sets: dict[str, Floats], fault: Fault, every: int) -> None:
     print(f"\n{title}\n")
-    print(
-        "| data | policy | alerts | that sensor alone | named first | largest z-score | features changed | marginal | lasted |"
-    )
-    print("|---|---|---|---|---|---|---|---|---|")
+    header("data", "policy", "alerts", "alone", "named first", "largest z-score", "marginal", "lasted")
     for name, rows in sets.items():
         for policy in POLICIES:
             results = np.array(list(trials(prepared(rows, policy), policy, fault, every)), float)
-            alone, named, z_named, changed, marginal, lasted = results.mean(axis=0)
-            print(
-                f"| {name} | {policy} | {len(results)} | {alone:.1%} | {named:.1%} | {z_named:.1%} | {changed:.2f} "
-                f"| {marginal:.1%} | {lasted:.1%} |",
-                flush=True,
-            )
+            line(name, policy, len(results), *(f"{share:.1%}" for share in results.mean(axis=0)))
 
 
 def report_smd(streams: Path) -> None:
     rows = np.loadtxt(streams / "smd/test/machine-2-1.txt", delimiter=",")
     at_fault: dict[int, set[int]] = {}
-    for line in (streams / "smd/interpretation_label/machine-2-1.txt").read_text().split():
-        first, last, *features = map(int, re.split("[-:,]", line))
-        at_fault.update(dict.fromkeys(range(first, last), {feature - 1 for feature in features}))
+    for label in (streams / "smd/interpretation_label/machine-2-1.txt").read_text().split():
+        first, last, *features = map(int, re.split("[-:,]", label))
+        at_fault |= {t: {feature - 1 for feature in features} for t in range(first, last)}
     monitor, hits = new_monitor("default"), []
     for t, row in enumerate(rows):
         outcome = monitor.process(record(row))
         if outcome.alert and t in at_fault:
-            named = [int(change.feature) in at_fault[t] for change in alert_of(outcome).repair.changes] or [
-                False
-            ]
+            changes = alert_of(outcome).repair.changes
+            named = [int(change.feature) in at_fault[t] for change in changes] or [False]
             z_named = largest_z(rows[t - WINDOW : t], row) in at_fault[t]
             hits.append((named[0], np.mean(named), z_named, len(at_fault[t]) / len(row)))
-    first_named, precision, z_share, chance = np.array(hits, float).mean(axis=0)
-    print(
-        f"\nSMD, {len(hits)} alerts within labelled faults: the first change is to a labelled feature in "
-        f"{first_named:.1%} (largest z-score {z_share:.1%}, chance {chance:.1%}); {precision:.1%} of a repair's changes are"
-    )
+    print("\nSMD: alerts within labelled faults, and how often a labelled feature is named\n")
+    header("alerts", "the first change", "any one change", "largest z-score", "chance")
+    line(len(hits), *(f"{share:.1%}" for share in np.array(hits, float).mean(axis=0)))
 
 
 def report_cost(rows: Floats) -> None:
-    """Every 300 records, one sensor is 6 deviations off for 40 records."""
+    """Every 200 records, one of three sensors is 8 deviations off for 60 records."""
     print("\nSustained faults in SKAB's anomaly-free file, default policy; mean CPU time\n")
-    print(
-        "| faulty sensor | first alerts | follow-ups | first alert | follow-up | ratio | advice unchanged |"
-    )
-    print("|---|---|---|---|---|---|---|")
-    sensors = [0, 1, 6]
-    for case, fixed in ("free", ()), ("fixed, so no repair", tuple(map(str, sensors))):
+    header("faulty sensor", "first alerts", "follow-ups", "first alert", "follow-up", "ratio", "same advice")
+    sensors = [2, 3, 6]
+    for case, fixed in ("free", ()), ("fixed", tuple(map(str, sensors))):
         monitor = new_monitor("default", fixed=fixed)
         cold, warm, steady, last = [], [], [], None
         for t, row in enumerate(rows):
-            sensor, faulty, false = sensors[t // 300 % 3], t >= WINDOW and t % 300 < 40, row.copy()
-            false[sensor] += 6 * rows[t - WINDOW : t, sensor].std() if faulty else 0.0
+            sensor, faulty, false = sensors[t // 200 % 3], t >= WINDOW and t % 200 < 60, row.copy()
+            false[sensor] += 8 * rows[t - WINDOW : t, sensor].std() if faulty else 0.0
             outcome = monitor.process(record(false))
             if not faulty:
                 last = None
@@ -172,11 +164,9 @@ def report_cost(rows: Floats) -> None:
                     warm.append(outcome.repair_seconds)
                     steady.append(advice == last)
                 last = advice
-        first, later = np.mean(cold), np.mean(warm)
-        print(
-            f"| {case} | {len(cold)} | {len(warm)} | {first * 1e6:.0f} µs | {later * 1e6:.0f} µs | {later / first:.2f} "
-            f"| {np.mean(steady):.1%} |"
-        )
+        first, later = np.mean(cold) * 1e6, np.mean(warm) * 1e6
+        times = f"{first:.0f} µs", f"{later:.0f} µs", f"{later / first:.2f}"
+        line(case, len(cold), len(warm), *times, f"{np.mean(steady):.1%}")
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from explainer.problem import LOWER, START, UPPER, Mask, Problem, snap
 from explainer.scan import nearest
 
 _BISECTIONS = 6
+_GOLDEN, _ROOT_2 = (5**0.5 - 1) / 2, 2**0.5  # their multiples spread evenly over [0, 1)
 _FEWEST_ROWS = 8  # looked at even when k is smaller
 
 
@@ -114,14 +115,20 @@ def anchor(problem: Problem, free: Mask, rows: Slots, aim: float, tries: int) ->
 def descend(
     problem: Problem, free: Mask, rows: Slots, point: Floats, lof: float, aim: float, tries: int
 ) -> float:
-    """Lower the score of `point` in place, by steps towards and away from each of the rows in turn."""
+    """Lower the score of `point` in place, by steps towards and away from each of the rows in turn.
+
+    After the first round of the rows, steps vary in length and take a changing half of the features.
+    """
     columns, trial = problem.graph.columns, point.copy()
-    for attempt in range(min(tries, 2 * len(rows))):
+    for attempt in range(tries if len(rows) else 0):
         if lof <= aim:
             break
-        row, share = rows[attempt // 2], -0.5 if attempt % 2 else 0.5
+        pair, varied = attempt // 2, attempt >= 2 * min(len(rows), _FEWEST_ROWS)
+        row, share = rows[pair % len(rows)], -0.5 if attempt % 2 else 0.5
+        share *= 2.0 * 0.05 ** (pair * _GOLDEN % 1.0) if varied else 1.0
         for f in range(problem.graph.sizes[NUMERIC]):
-            if free[f]:
+            trial[f] = point[f]
+            if free[f] and not (varied and pair * (f + 2) * _ROOT_2 % 1.0 < 0.5):
                 trial[f] = snap(problem.moves, f, point[f] + share * (columns[f, row] - point[f]))
         trial_lof = score(problem.graph, trial, problem.floor)
         if trial_lof < lof:

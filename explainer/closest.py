@@ -41,6 +41,7 @@ class ClosestSearch:
         self._frame, self._target, self._budget = Frame(problem, self._size), target, budget
         self._projection = new_projection(len(self._frame.free))
         self._patch = cut_patch(self._frame, self._frame.own_rows)
+        self._hints: list[Floats] = []
         self.lowest = np.inf
         """The lowest score of any allowed point so far."""
 
@@ -58,6 +59,14 @@ class ClosestSearch:
                 break
             found.append(candidate)
         return found
+
+    def polish(self, known: Candidate) -> Candidate | None:
+        """Search on from a repair that was found in some other way."""
+        if not len(self._frame.free):
+            return None
+        self._hints = [self._frame.move(known.point) * self._frame.prices]
+        self._take_in(self._frame.nearest_rows(known.point, self._size // 2)[0])
+        return self._nearest(np.empty((0, len(self._frame.free))), 0.0)
 
     def _separation(self, point: Floats) -> float:
         """The first repair's own length, kept between a tenth and a half of its neighbourhood's radius."""
@@ -135,7 +144,7 @@ class ClosestSearch:
         chosen = dict.fromkeys([*by_gap[: wanted // 2].tolist(), *by_fit[:wanted].tolist()])
         starts = np.zeros((min(len(chosen) + 1, wanted), len(patch.offsets)))
         starts[1:] = patch.offsets.T[list(chosen)[: wanted - 1]] * self._frame.prices
-        return starts
+        return np.vstack([*self._hints, starts]) if self._hints else starts
 
 
 @cache

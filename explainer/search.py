@@ -79,9 +79,13 @@ def _closest(
     # Cells know nothing of grids or of other categories; the search through anchors does.
     free_categories = (problem.moves[UPPER, problem.graph.sizes[NUMERIC] :] > 0).any()
     if not repairs or free_categories or rules[STEP].any():
-        discrete = SparseSearch(problem, Goal.exactly(target), breadth=4)
+        discrete = SparseSearch(
+            problem, Goal.exactly(target), breadth=20 if effort == "thorough" else 4 if repairs else 8
+        )
         rivals += discrete.repairs(1)
         lowest = min(lowest, discrete.lowest)
+        if rivals and not repairs and (polished := search.polish(rivals[-1])):
+            rivals.append(polished)
     if rivals and (not repairs or price(min(rivals, key=price)) < price(repairs[0])):
         repairs = search.repairs(n, first=min(rivals, key=price))
     return sorted(repairs, key=price), lowest

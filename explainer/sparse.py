@@ -90,7 +90,7 @@ class SparseSearch:
         if candidate := self._select(self._movable, len(self._movable), 4 * self._breadth, insist=True):
             return candidate
         everything = self._trial(self._movable)
-        if (candidate := self._reach(everything, tries=12, insist=True)).score <= enough:
+        if (candidate := self._reach(everything, 12, steps=16 * self._breadth)).score <= enough:
             return candidate
         everything.reached = candidate
         reached = (self._trials[features].reached for features in sorted(self._trials, key=len))
@@ -105,7 +105,7 @@ class SparseSearch:
         while True:
             for trial in map(self._trial, sets):
                 if trial.strain <= hopeless:
-                    trial.reached = trial.reached or self._reach(trial, 4 if insist else 2, insist)
+                    trial.reached = trial.reached or self._reach(trial, *((4, 6) if insist else (2, 0)))
                     if trial.reached.score <= self._goal.enough:
                         return trial.reached
             if len(chosen) >= most or not (suspects := self._suspects(chosen, allowed)):
@@ -136,12 +136,12 @@ class SparseSearch:
             trial = self._trials[features] = _Trial(free, *best_fits(self._problem, free, self._rows_wanted))
         return trial
 
-    def _reach(self, trial: _Trial, tries: int, insist: bool) -> Candidate:
+    def _reach(self, trial: _Trial, tries: int, steps: int) -> Candidate:
         """A point that scores at most the aim by moving the trial's features, or the lowest one tried."""
         problem, (aim, _, threshold), tries = self._problem, self._goal, tries * self._breadth
         point, score = anchor(problem, trial.free, trial.rows, aim, tries)
-        if insist and aim < score <= _WORTH_DESCENDING * threshold:
-            score = descend(problem, trial.free, trial.rows, point, score, aim, tries + tries // 2)
+        if steps and aim < score <= _WORTH_DESCENDING * threshold:
+            score = descend(problem, trial.free, trial.rows, point, score, aim, steps * self._breadth)
         self.lowest = min(self.lowest, score)
         return Candidate(point, score)
 

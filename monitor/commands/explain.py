@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from connectors.files import read_records
 from connectors.outputs import create_binary, csv_text, refuse_overwriting
 from connectors.records import InputError
 from monitor.config import Config
+from monitor.inputs import FILE_GROUPS, columns_of, read_file
 from monitor.settings import FeatureSettings
 from monitor.terminal import note, say
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from monitor.table import Outlier, Table
 
 USAGE = "FILE [settings]"
-GROUPS = (FeatureSettings,)
+GROUPS = (FeatureSettings, *FILE_GROUPS)
 
 _SKIPS_SHOWN = 3
 
@@ -57,7 +57,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     refuse_overwriting([arguments.file, arguments.config], [arguments.out])
     with ExitStack() as stack:
         stack.enter_context(on_first_compile(lambda: note("Compiling the kernels; this happens only once.")))
-        table = Table(read_records(arguments.file), settings)
+        table = Table(read_file(arguments.file, columns_of(settings), config), settings)
         try:
             goal = goal_for(arguments.method, table.threshold, arguments.target)
         except ValueError as error:

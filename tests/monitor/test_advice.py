@@ -17,7 +17,7 @@ SPREAD = np.array([1.0, 2.0, 0.2, 1.5])
 
 
 class Pump:
-    """A window of readings to one decimal, and an incident whose memo goes through JSON as it does in Kafka."""
+    """Readings to one decimal, and an incident whose memo goes through JSON as it does in Kafka."""
 
     def __init__(self, rows=400, floor=0.0, **settings):
         self.layout, self.settings, self.memo = Layout(list(NORMAL)), FeatureSettings(**settings), None
