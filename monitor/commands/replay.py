@@ -6,14 +6,14 @@ import sys
 from contextlib import ExitStack
 from itertools import chain
 
-from connectors.files import read_records
 from connectors.outputs import create_binary, refuse_overwriting, refuse_unwritable
 from connectors.records import InputError
 from connectors.webhooks.options import WebhookOptions
 from monitor.config import Config
 from monitor.engine import Monitor
-from monitor.notifying import Notifier, add_notify_argument
+from monitor.inputs import FILE_GROUPS, columns_of, read_file
 from monitor.labels import LabelTally, require_label, without_label
+from monitor.notifying import Notifier, add_notify_argument
 from monitor.playback import Watcher, events_writer, play, read_reference, scores_writer
 from monitor.progress import Progress, estimate_rows
 from monitor.report.page import render
@@ -22,7 +22,7 @@ from monitor.settings import ReferenceOptions, Settings
 from monitor.terminal import note, say
 
 USAGE = "FILE [settings]"
-GROUPS = (Settings, ReferenceOptions, WebhookOptions)
+GROUPS = (Settings, ReferenceOptions, *FILE_GROUPS, WebhookOptions)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,12 +42,12 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     settings, reference = config.get(Settings), config.get(ReferenceOptions).reference
     if arguments.label:
         settings = without_label(settings, arguments.label)
-    monitor = Monitor(settings, reference=read_reference(reference, settings))
+    monitor = Monitor(settings, reference=read_reference(reference, settings, config))
     outputs = [arguments.scores, arguments.events, arguments.report]
     refuse_overwriting([arguments.file, arguments.config, reference], outputs)
     refuse_unwritable(outputs)
     notifier = Notifier(config.get(WebhookOptions), arguments.send_to)
-    inputs = read_records(arguments.file)
+    inputs = read_file(arguments.file, columns_of(settings, arguments.label), config)
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
