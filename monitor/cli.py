@@ -5,6 +5,7 @@ A command is a module of monitor.commands with `GROUPS` (the settings that it ha
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from monitor.terminal import note
 
 COMMANDS = {
     "demo": "watch a simulated pump fleet, and see its faults with their repairs",
+    "init": "read a sample file, and print a config to start from",
     "run": "the service: Kafka in; alerts with repairs out; metrics",
     "replay": "run the same engine on a file, to try settings on history",
     "publish": "send a file's rows to a Kafka topic as keyed JSON",
@@ -27,6 +29,8 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """0: done, 1: failed while running, 2: bad usage, config or input."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no failure
+        sys.stdout.reconfigure(errors="backslashreplace")
     command = _top_parser().parse_args(words[:1]).command
     try:
         return _run(command, words[1:])

@@ -11,6 +11,7 @@ from monitor.advice import Advice, advise
 from monitor.identity import identify
 from monitor.incidents import Incident, Resolution, event_id
 from monitor.reference import History, Reference
+from monitor.review import Review
 from monitor.sensor import Sensor
 from monitor.settings import Settings
 from monitor.station import Station
@@ -77,7 +78,7 @@ class Monitor:
             reference = Reference(settings, reference)
         self._reference = reference
         self._stations: dict[str, Station] = {}
-        self._announced: set[tuple[str, ...]] = set()
+        self._review = Review(settings, self.notices)
         self._clock = self._next_sweep = 0.0
 
     def process(self, record: Record | Mapping[str, Any]) -> Outcome:
@@ -105,8 +106,8 @@ class Monitor:
                 outcome.events = [self._resolve(sensor, "silent")]
         self._clock = sensor.hear(time, self._clock, settings.silent_after)
 
-        if verdict is None or sensor.records == 1:
-            self._announce(station)
+        if sensor.records >= station.review_at:
+            self._review.look(owner, station, sensor, record.fields)
         if verdict is not None:
             outcome.verdict, outcome.score, outcome.threshold = verdict, verdict.score, verdict.threshold
             if verdict.score > verdict.threshold:
@@ -175,17 +176,6 @@ class Monitor:
         if owner not in self._stations:
             self._stations[owner] = station
             self.unsaved.add(owner)
-
-    def _announce(self, station: Station) -> None:
-        names = station.layout.names
-        if (
-            names
-            and not self.settings.features
-            and names not in self._announced
-            and len(self._announced) < 20
-        ):
-            self._announced.add(names)
-            self.notices.append(f"scoring {', '.join(names)} (choose with --features or --ignore)")
 
     def _alert(
         self,

@@ -3,6 +3,7 @@
 The modules named here import nothing heavier than pydantic.
 """
 
+from connectors.input_options import FileOptions, InputOptions, RegistryOptions
 from connectors.kafka.options import KafkaOptions
 from connectors.options import Options
 from connectors.webhooks.options import WebhookOptions
@@ -12,6 +13,9 @@ from monitor.settings import ReferenceOptions, Settings
 ALL_GROUPS: tuple[type[Options], ...] = (
     Settings,
     ReferenceOptions,
+    InputOptions,
+    FileOptions,
+    RegistryOptions,
     KafkaOptions,
     ServiceOptions,
     WebhookOptions,

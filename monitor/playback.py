@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 
 from connectors.events import encode
-from connectors.files import read_records
 from connectors.outputs import ScoresFile, create_binary
 from connectors.records import InputError, Record, Rejection
+from monitor.config import Config
 from monitor.engine import Monitor, Outcome
+from monitor.inputs import read_history
 from monitor.narration import Narrator, announcing_compilation, counted
 from monitor.reference import Reference
 from monitor.settings import Settings
@@ -49,11 +50,11 @@ def _tell(outcome: Outcome, monitor: Monitor, narrator: Narrator, summary: Summa
         note(f"row {row} rejected: {rejection.detail}")
 
 
-def read_reference(path: str | None, settings: Settings) -> Reference | None:
+def read_reference(path: str | None, settings: Settings, config: Config) -> Reference | None:
     if path is None:
         return None
     with announcing_compilation():
-        reference = Reference(settings, read_records(path))
+        reference = Reference(settings, read_history(path, settings, config))
     if reference.rejected:
         note(f"warning: left out {counted(reference.rejected, 'row')} of {path}: {reference.first_rejection}")
     return reference

@@ -33,6 +33,14 @@ class FeatureSettings(Options):
         in_tables = (name for name, constraint in self.feature.items() if constraint.fixed)
         return tuple(dict.fromkeys((*self.fixed, *in_tables)))
 
+    @property
+    def named_fields(self) -> dict[str, str]:
+        """Each field that a setting names, with that setting."""
+        named = {name: f"[feature.{name}]" for name in self.feature}
+        for setting in "ignore", "categorical", "fixed", "features":
+            named |= dict.fromkeys(getattr(self, setting), f"--{setting}")
+        return named
+
     @model_validator(mode="after")
     def _refuse_contradictions(self) -> Self:
         for name in (*self.features, *self.fixed_features, *self.categorical):
@@ -47,7 +55,7 @@ class Settings(FeatureSettings):
     key: str | None = None
     """The field that names the sensor; each value gets a window of its own."""
     time: str | None = None
-    """The field that holds event time."""
+    """The field that holds event time, or two as DATE,TIME."""
     window: int = Field(default=1000, ge=2, le=1_000_000)
     """Rows kept for each key."""
     warmup: int | None = Field(default=None, ge=1, le=1_000_000)
@@ -68,6 +76,11 @@ class Settings(FeatureSettings):
     """A key's window is dropped when it has sent nothing for this many seconds."""
     max_keys: int = Field(default=10_000, ge=1)
     """Records of further keys are rejected. With Kafka, this counts for each partition."""
+
+    @property
+    def named_fields(self) -> dict[str, str]:
+        own = {self.key: "--key", self.time: "--time"}
+        return super().named_fields | {name: setting for name, setting in own.items() if name}
 
     @property
     def warmup_rows(self) -> int:

@@ -35,6 +35,7 @@ class Station:
         self.sensors: dict[str, Sensor] = {}
         self.layout = Layout(())
         self.detector: Detector | None = None
+        self.review_at = 0  # the count of a sensor's records at which Review looks next; not state
 
     @property
     def learned(self) -> int:

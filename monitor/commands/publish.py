@@ -7,18 +7,21 @@ from collections.abc import Iterable
 from contextlib import closing
 from itertools import chain
 
-import orjson
 from kafka.errors import KafkaError
 
-from connectors.files import read_records
+from connectors.columns import Columns
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.errors import Denied, Failed, Interrupted, describe
 from connectors.kafka.options import KafkaOptions
 from connectors.kafka.publisher import Publisher
 from connectors.kafka.topics import Topic, ensure_topic
-from connectors.options import Options, suggest
+from connectors.options import Options
+from connectors.payloads.outgoing import as_message
 from connectors.records import InputError, Record, Refused, Rejection
+from connectors.times import possible_orders
 from monitor.config import Config
+from monitor.inputs import FILE_GROUPS, read_file
+from monitor.settings import FeatureSettings
 from monitor.terminal import note, say
 from monitor.values import as_label
 
@@ -28,10 +31,12 @@ class PublishOptions(Options):
 
     key: str | None = None
     """The field that names the sensor. It becomes the message key, which keeps a sensor on one partition."""
+    time: str | None = None
+    """The field that holds event time, or two as DATE,TIME. What `run` might misread is sent as ISO 8601."""
 
 
 USAGE = "FILE --brokers HOST:PORT --topic TOPIC --key COL [settings]"
-GROUPS = (PublishOptions, KafkaOptions)
+GROUPS = (PublishOptions, KafkaOptions, *FILE_GROUPS)
 
 _REJECTIONS_SHOWN = 5
 
@@ -44,18 +49,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
-    kafka, key = config.get(KafkaOptions), config.get(PublishOptions).key
+    kafka, options = config.get(KafkaOptions), config.get(PublishOptions)
+    key, time = options.key, options.time
     cluster = Cluster(kafka)
     if not kafka.topic:
         raise InputError("--topic is required")
     if arguments.rate is not None and not 0 < arguments.rate < math.inf:
         raise InputError("--rate must be above 0")
-    inputs = read_records(arguments.file)
+    required = {name: setting for name, setting in ((key, "--key"), (time, "--time")) if name}
+    columns = Columns(key, time, config.get(FeatureSettings).categorical, required)
+    inputs = read_file(arguments.file, columns, config)
     first = next(inputs, None)
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
-    if key and isinstance(first, Record) and key not in first.fields:
-        raise InputError(f"--key: {arguments.file} has no field {key!r}{suggest(key, first.fields)}")
+    for name, value in first.fields.items() if isinstance(first, Record) and not time else ():
+        if possible_orders(value):
+            note(
+                f"warning: `run` cannot tell days from months in {name!r}; give --time to send it as ISO 8601"
+            )
 
     logging.getLogger("kafka").propagate = False
     try:
@@ -64,7 +75,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         if not key and topic.partitions > 1:
             note(f"warning: without --key, each sensor is scattered over {topic.partitions} partitions")
         with closing(Publisher(cluster, topic, arguments.rate)) as publisher:
-            skipped = _send_all(chain([first], inputs), key, publisher, topic)
+            skipped = _send_all(chain([first], inputs), options, publisher, topic)
     except Denied as error:
         raise InputError(str(error)) from None
     except (Interrupted, KafkaError) as error:
@@ -77,7 +88,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
 
 
 def _send_all(
-    inputs: Iterable[Record | Rejection], key: str | None, publisher: Publisher, topic: Topic
+    inputs: Iterable[Record | Rejection], options: PublishOptions, publisher: Publisher, topic: Topic
 ) -> int:
     """Returns how many rows could not be sent."""
     skipped = 0
@@ -85,7 +96,7 @@ def _send_all(
         for item in inputs:
             if isinstance(item, Record):
                 try:
-                    publisher.send(*_message(item, key, topic))
+                    publisher.send(*_message(item, options, topic))
                     continue
                 except Refused as refusal:
                     item = refusal.at(item.source)
@@ -100,14 +111,11 @@ def _send_all(
     return skipped
 
 
-def _message(record: Record, key: str | None, topic: Topic) -> tuple[bytes | None, bytes]:
+def _message(record: Record, options: PublishOptions, topic: Topic) -> tuple[bytes | None, bytes]:
     """A row without a key is sent all the same: the service keeps it as a dead letter."""
-    name = as_label(key, record.fields.get(key)) if key else record.key
+    name = as_label(options.key, record.fields.get(options.key)) if options.key else record.key
     message_key = None if name is None else name.encode()
-    try:
-        value = orjson.dumps(dict(record.fields))
-    except orjson.JSONEncodeError as error:
-        raise Refused("not_a_record", f"it cannot be written as JSON: {error}") from None
+    value = as_message(record, options.time)
     if len(value) + len(message_key or b"") > topic.room:
         raise Refused("too_large", f"its {len(value):,} bytes are more than {topic.name} takes")
     return message_key, value

@@ -8,15 +8,16 @@ from contextlib import closing
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
+from connectors.input_options import RegistryOptions
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.errors import Failed
 from connectors.kafka.options import KafkaOptions
-from connectors.payloads import Decoder
 from connectors.records import InputError
 from connectors.webhooks.inbox import Feed
 from connectors.webhooks.options import WebhookOptions
 from connectors.webhooks.targets import read_targets
 from monitor.config import Config
+from monitor.inputs import FILE_GROUPS, decoder_for
 from monitor.metrics import Metrics
 from monitor.playback import read_reference
 from monitor.service.health import Health, serving
@@ -32,7 +33,15 @@ from monitor.settings import ReferenceOptions, Settings
 log = logging.getLogger(__name__)
 
 USAGE = "--brokers HOST:PORT --topic TOPIC [settings]"
-GROUPS = (KafkaOptions, ServiceOptions, WebhookOptions, Settings, ReferenceOptions)
+GROUPS = (
+    KafkaOptions,
+    ServiceOptions,
+    WebhookOptions,
+    Settings,
+    ReferenceOptions,
+    *FILE_GROUPS,
+    RegistryOptions,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, config: Config) -> int:
     kafka, options, settings = config.get(KafkaOptions), config.get(ServiceOptions), config.get(Settings)
     cluster, names = Cluster(kafka), name_topics(kafka, options)
-    reference = read_reference(config.get(ReferenceOptions).reference, settings)
+    reference = read_reference(config.get(ReferenceOptions).reference, settings, config)
+    decoder = decoder_for(settings, config)
     configure_logs(as_json=options.log_format == "json", with_kafka=options.log_kafka)
     disable_created_metrics()
     registry = CollectorRegistry()
@@ -52,7 +62,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     relays = Relays(read_targets(config.get(WebhookOptions), log.warning), feed, registry)
     metrics = Metrics(registry, options.metrics_incidents)
     service = Service(
-        cluster, names, options, settings, Decoder(), metrics, health, stop, reference, relays.connect
+        cluster, names, options, settings, decoder, metrics, health, stop, reference, relays.connect
     )
     try:
         with serving(options.metrics_host, options.metrics_port, registry, health) as port, closing(relays):

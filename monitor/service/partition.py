@@ -105,7 +105,9 @@ class Partition:
             backlog.popleft()
             self.position, self._retry_seconds, now = offset + 1, 0.0, clock()
         while self.monitor.notices:
-            log.info("partition %d: %s", number, self.monitor.notices.pop(0))
+            notice = self.monitor.notices.pop(0)
+            level = logging.WARNING if notice.startswith("warning: ") else logging.INFO
+            log.log(level, "partition %d: %s", number, notice.removeprefix("warning: "))
 
     def wait(self, seconds: float) -> None:
         """The partition was caught up for this long, and nothing came."""

@@ -1,0 +1,38 @@
+"""Opens files and topics' messages with the settings that bear on reading them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from connectors.columns import Columns
+from connectors.files import read_records
+from connectors.input_options import FileOptions, InputOptions, RegistryOptions
+from connectors.payloads import Decoder
+from connectors.records import Record, Rejection
+from monitor.config import Config
+from monitor.settings import FeatureSettings, Settings
+from monitor.terminal import note
+
+FILE_GROUPS = (InputOptions, FileOptions)
+"""The settings of every command that reads a file."""
+
+
+def columns_of(settings: FeatureSettings, label: str | None = None) -> Columns:
+    key, time = (settings.key, settings.time) if isinstance(settings, Settings) else (None, None)
+    required = settings.named_fields | ({label: "--label"} if label else {})
+    return Columns(key, time, settings.categorical, required)
+
+
+def read_file(path: str, columns: Columns, config: Config) -> Iterator[Record | Rejection]:
+    return read_records(path, columns, config.get(InputOptions), config.get(FileOptions), note)
+
+
+def read_history(path: str, settings: Settings, config: Config) -> Iterator[Record | Rejection]:
+    """A reference needs only what is scored: it may lack the key, the time and what is ignored."""
+    columns = columns_of(settings)
+    scored = {*settings.features, *settings.fixed_features, *settings.categorical}
+    required = {name: setting for name, setting in columns.required.items() if name in scored}
+    return read_file(path, replace(columns, time=None, required=required, optional=(*columns.names,)), config)
+
+
+def decoder_for(settings: Settings, config: Config) -> Decoder:
+    return Decoder(columns_of(settings), config.get(InputOptions), config.get(RegistryOptions))

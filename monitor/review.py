@@ -1,0 +1,120 @@
+"""Tells the user what is scored, and what looks wrong with that. Nothing here changes a score."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from connectors.columns import listed
+from connectors.options import suggest
+from connectors.records import excerpt
+from connectors.times import time_fields
+from monitor.inference import VOTERS, is_reading
+from monitor.sensor import Sensor
+from monitor.settings import Settings
+from monitor.station import Station
+from monitor.suspects import sentinel, suspicion
+from monitor.values import as_number
+
+_EVERY = 500  # records of a key, between looks for new fields
+_MOST_SAMPLED = 20  # windows
+_MOST_TOLD = 200
+_MOST_LAYOUTS = 20
+_MOST_SHOWN = 60  # features in one line
+
+_Sample = dict[str, dict[str, list[float]]]  # a feature's values for each sensor
+
+
+class Review:
+    """Sees each window's first records and then one now and then, and says each thing once."""
+
+    def __init__(self, settings: Settings, notices: list[str]) -> None:
+        self._settings, self._notices = settings, notices
+        self._told: set[object] = set()
+        self._layouts: set[frozenset[str]] = set()
+        self._samples: dict[str, tuple[int, _Sample] | None] = {}  # None once it has been judged
+        self._named = settings.named_fields
+        self._unscored = {*self._named, *time_fields(settings.time or "")} - {*settings.fixed_features}
+        self._first_records = 0
+        self._first_fields: dict[str, None] = {}
+
+    def look(self, owner: str, station: Station, sensor: Sensor, fields: Mapping[str, Any]) -> None:
+        """Sets `station.review_at` to the record count at which it wants the next one."""
+        enough = min(VOTERS, self._settings.warmup_rows)
+        if self._first_records < enough:
+            self._check_names(fields, enough)
+        sampling = self._sample(owner, station, sensor, fields)
+        if station.detector is None:
+            return
+        self._announce(station.layout.names)
+        if not sampling and self._first_records >= enough:
+            if station.review_at:
+                self._check_new_fields(station, sensor, fields)
+            station.review_at = sensor.records + (_EVERY if station.review_at else 2 * VOTERS)
+
+    def _check_names(self, fields: Mapping[str, Any], enough: int) -> None:
+        self._first_records += 1
+        self._first_fields |= dict.fromkeys(map(str, fields))
+        if self._first_records < enough:
+            return
+        present, self._first_fields = self._first_fields, {}
+        for name, setting in self._named.items():
+            parts = time_fields(name) if name == self._settings.time else [name]
+            if name not in present and not all(part in present for part in parts):
+                hint = suggest(name, present) or f"; they have {listed(present)}"
+                self._warn(name, f"{setting} names {name!r}, which the first {enough} records lack{hint}")
+
+    def _announce(self, names: tuple[str, ...]) -> None:
+        layouts = self._layouts
+        if not self._settings.features and len(layouts) < _MOST_LAYOUTS and frozenset(names) not in layouts:
+            layouts.add(frozenset(names))
+            more = f" and {len(names) - _MOST_SHOWN:,} more" if len(names) > _MOST_SHOWN else ""
+            shown = ", ".join(map(str, names[:_MOST_SHOWN]))
+            self._notices.append(f"scoring {shown}{more} (choose with --features or --ignore)")
+
+    def _sample(self, owner: str, station: Station, sensor: Sensor, fields: Mapping[str, Any]) -> bool:
+        """Whether more records of this window are wanted."""
+        if len(self._samples) < _MOST_SAMPLED:
+            self._samples.setdefault(owner, (0, defaultdict(lambda: defaultdict(list))))
+        if (taken := self._samples.get(owner)) is None:
+            return False
+        count, sample = taken
+        for name, value in fields.items():
+            if is_reading(name, value):
+                sample[name][sensor.name].append(as_number(value) or 0.0)
+        if count + 1 < VOTERS:
+            self._samples[owner] = count + 1, sample
+            return True
+        self._samples[owner] = None
+        for name in station.layout.names[: station.layout.numeric]:
+            self._judge(name, list(sample[name].values()))
+        return False
+
+    def _judge(self, name: str, series: list[list[float]]) -> None:
+        if (
+            series
+            and name not in self._named
+            and not self._settings.features
+            and (kind := suspicion(str(name), series))
+        ):
+            advice = "name it in --time" if kind == "a time" else "leave it out with --ignore"
+            self._warn(name, f"{excerpt(name)} looks like {kind} but is scored; {advice}")
+        if (number := sentinel([value for own in series for value in own])) is not None:
+            advice = f"if that stands for no reading, give --missing-values={number:g}"
+            self._warn(number, f"{excerpt(name)} is sometimes {number:g}; {advice}")
+
+    def _check_new_fields(self, station: Station, sensor: Sensor, fields: Mapping[str, Any]) -> None:
+        if self._settings.features:
+            return
+        for name in sorted(fields.keys() - self._unscored - {*station.layout.names}, key=str):
+            if is_reading(name, fields[name]):
+                whose = f"the first records of {excerpt(sensor.name)}" if sensor.name else "the first records"
+                self._warn(
+                    ("late", name),
+                    f"{excerpt(name)} is not scored, as it was no number in most of {whose}; "
+                    "to score it, list it in --features",
+                )
+
+    def _warn(self, subject: object, warning: str) -> None:
+        if subject not in self._told and len(self._told) < _MOST_TOLD:
+            self._told.add(subject)
+            self._notices.append(f"warning: {warning}")
