@@ -22,8 +22,8 @@ class Hidden(Options):
     """A secret: written in place, or named as { env = "VARIABLE" } or { file = "PATH" }."""
 
     value: SecretStr | None = None
-    env: str | None = None
-    file: str | None = None
+    env: str | None = Field(default=None, repr=False)
+    file: str | None = Field(default=None, repr=False)
 
     @model_validator(mode="before")
     @classmethod

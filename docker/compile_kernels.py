@@ -1,0 +1,35 @@
+"""Fills numba's cache, by running simulated faults through every kind of engine and search."""
+
+from typing import Any
+
+import numpy as np
+
+from explainer import Explainer
+from monitor import Monitor, simulation
+
+_LIMITS = {"temperature": {"min": 85, "step": 0.5}, "flow": {"max_change": 2, "direction": "increase"}}
+_ENGINES: tuple[dict[str, Any], ...] = (
+    {"fixed": ["ambient"]},
+    {"plain": True},
+    {"feature": _LIMITS, "relearn_after": 50, "window": 500},
+    {"key": None, "fixed": ["sensor_id"]},
+)
+
+
+def main() -> None:
+    for settings in _ENGINES:
+        monitor = Monitor(**{"key": "sensor_id", "time": "time", **settings})
+        for row in simulation.readings():
+            monitor.process(row)
+        for key in "", *simulation.PUMPS:
+            if snapshot := monitor.snapshot(key):
+                monitor.restore(key, snapshot)
+    table = np.random.default_rng(0).normal(size=(200, 3))
+    table[0, 0] += 10
+    explainer = Explainer(table)
+    for method in "closest", "sparse", "dcfo":
+        explainer.explain(row=0, method=method, n=2)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,11 @@
+#!/bin/sh
+# Installs the project in the current folder as PREFIX/venv, with its kernels in PREFIX/kernels.
+set -eu
+prefix=$1
+
+python -m venv --without-pip "$prefix/venv"
+python -m pip --python "$prefix/venv/bin/python" install --no-cache-dir --disable-pip-version-check .
+find "$prefix/venv" -type d -name tests -prune -exec rm -r {} +
+
+NUMBA_CACHE_DIR="$prefix/kernels" "$prefix/venv/bin/python" docker/compile_kernels.py
+chmod -R a+rX "$prefix/kernels"

@@ -1,0 +1,54 @@
+import pytest
+
+from connectors.webhooks import answers
+from connectors.webhooks.courier import Courier
+from tests.support.pipeline import wait_for
+from tests.support.receiver import HANG, Receiver, Reply, incident, target
+
+
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    monkeypatch.setattr(answers, "_FIRST_WAIT_SECONDS", 0.001)
+
+
+def deliver(receiver, number=4, **table):
+    courier = Courier(target(receiver.url, **table))
+    for key in range(number):
+        courier.add(incident(str(key))[0])
+    assert courier.finish()
+    return courier
+
+
+def test_retries_keep_the_id_and_the_order_and_respect_retry_after():
+    with Receiver(500, Reply(429, {"Retry-After": "1"})) as receiver:
+        assert deliver(receiver).delivered == 4
+    calls = receiver.calls
+    assert len({call.headers["webhook-id"] for call in calls[:3]}) == 1
+    assert calls[2].at - calls[1].at >= 1
+    assert calls[2].headers["webhook-timestamp"] > calls[1].headers["webhook-timestamp"]
+    assert [event["key"] for event in receiver.accepted] == list("0123")
+
+
+@pytest.mark.parametrize(("status", "attempts"), [(400, 1), (500, 6)])
+def test_one_bad_event_does_not_cost_the_others(status, attempts):
+    with Receiver(otherwise=lambda event: status if event["key"] == "1" else 200) as receiver:
+        courier = deliver(receiver)
+    assert (courier.delivered, courier.first_failed.key, len(receiver.calls)) == (3, "1", 3 + attempts)
+
+
+@pytest.mark.parametrize(("reply", "calls"), [(410, 1), (500, 7), (Reply(429, {"Retry-After": "999"}), 1)])
+def test_a_hopeless_target_is_given_up_with_every_event_accounted_for(reply, calls):
+    with Receiver(otherwise=reply) as receiver:
+        courier = deliver(receiver, 50)
+    assert (courier.delivered, courier.failures.total(), len(receiver.calls)) == (0, 50, calls)
+
+
+def test_a_hanging_target_does_not_hold_up_the_caller():
+    with Receiver(HANG) as receiver:
+        courier = Courier(target(receiver.url, timeout=60))
+        for _ in range(2000):
+            courier.add(incident()[0])
+        wait_for(lambda: receiver.calls, "the first request")
+        assert (len(receiver.calls), courier.finish(0)) == (1, False)
+    assert courier.finish()
+    assert courier.failures.total() == 2000

@@ -1,0 +1,99 @@
+from contextlib import closing
+
+import pytest
+from kafka import TopicPartition
+
+from connectors.events import KafkaSource, encode
+from connectors.kafka.member import POLL_RECORDS
+from connectors.kafka.messages import Outgoing
+from connectors.kafka.topics import Topic
+from connectors.webhooks.bookmarks import place_new_bookmarks
+from connectors.webhooks.inbox import Feed, Inbox
+from connectors.webhooks.outbox import CAPACITY, Outbox
+from tests.support.pipeline import Pipeline, wait_for
+from tests.support.receiver import incident
+
+
+class Alerts:
+    """An alerts topic with one target."""
+
+    def __init__(self, pipeline):
+        self.pipeline, self.outbox, self.losses = pipeline, Outbox(), []
+        self.feed = Feed(pipeline.cluster, pipeline.topic, "sensors", pipeline.group, 10)
+
+    def message(self, key, **changes):
+        return Outgoing(self.feed.topic, key.encode(), encode(incident(key, **changes)[0]))
+
+    def publish(self, keys):
+        self.pipeline.send(map(self.message, keys))
+
+    def place_bookmark(self):
+        place_new_bookmarks(self.feed.cluster, Topic(self.feed.topic, 1, {}), [self.feed.group_of("ops")])
+
+    def open(self):
+        return closing(Inbox(self.feed, "ops", self.outbox, None, lambda: self.losses.append(True)))
+
+    def read_until(self, inbox, key):
+        wait_for(lambda: inbox.read(0.05) or key in self.keys, f"the event of {key}")
+        return self.keys
+
+    @property
+    def keys(self):
+        return [letter.event.key for letter in self.outbox.letters]
+
+
+@pytest.fixture
+def alerts(broker, tmp_path):
+    with Pipeline(broker.address, tmp_path) as pipeline:
+        yield Alerts(pipeline)
+
+
+def test_a_new_target_skips_history_and_a_known_one_resumes_at_its_first_undelivered_event(alerts):
+    alerts.publish("a")
+    alerts.place_bookmark()
+    alerts.publish("bcd")
+    alerts.place_bookmark()
+    with alerts.open() as inbox:
+        assert alerts.read_until(inbox, "d") == list("bcd")
+        del alerts.outbox.letters[0]
+        inbox.save()
+    with alerts.open() as inbox:
+        assert alerts.read_until(inbox, "d") == list("cd")
+
+
+def test_aborted_foreign_and_unreadable_messages_are_not_sent(alerts):
+    with alerts.feed.cluster.producer(transactional_id=alerts.feed.topic) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        alerts.message("aborted").send(producer)
+        producer.flush()
+        producer.abort_transaction()
+    foreign = alerts.message("foreign", source=KafkaSource(topic="other", partition=0, offset=0))
+    junk = [Outgoing(alerts.feed.topic, b"k", value) for value in (None, b"\xff", b'{"type":"other"}')]
+    alerts.pipeline.send([foreign, *junk, alerts.message("real")])
+    with alerts.open() as inbox:
+        assert alerts.read_until(inbox, "real") == ["real"]
+
+
+def test_a_backlog_stays_in_the_topic_until_there_is_room(alerts):
+    keys, taken = list(map(str, range(3 * POLL_RECORDS))), []
+    alerts.publish(keys)
+    with alerts.open() as inbox:
+        while len(taken) < len(keys):
+            alerts.read_until(inbox, keys[len(taken)])
+            for _ in range(5):
+                inbox.read(0.02)
+            assert len(alerts.keys) < CAPACITY + POLL_RECORDS
+            taken += alerts.keys
+            alerts.outbox.letters.clear()
+    assert taken == keys
+
+
+def test_events_that_retention_removed_are_reported(alerts, caplog):
+    alerts.place_bookmark()
+    alerts.publish("abc")
+    alerts.pipeline.admin.delete_records({TopicPartition(alerts.feed.topic, 0): 2})
+    with alerts.open() as inbox:
+        assert alerts.read_until(inbox, "c") == ["c"]
+    assert alerts.losses == [True]
+    assert "events may be lost" in caplog.text

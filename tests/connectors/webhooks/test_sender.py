@@ -1,0 +1,113 @@
+import ssl
+import subprocess
+import sys
+
+import pytest
+
+from connectors.webhooks.answers import Kind
+from connectors.webhooks.sender import Sender
+from tests.support.broker import free_port
+from tests.support.pipeline import wait_for
+from tests.support.programs import require_program
+from tests.support.receiver import DRIP, HANG, TOKEN, Receiver, Reply, incident, target
+from tests.support.servers import alertmanager
+
+
+def send(url, event=None, **table):
+    with Sender(target(url, **table)) as sender:
+        return sender.send(event or incident()[0])
+
+
+@pytest.mark.parametrize(
+    ("status", "kind"),
+    [
+        (200, Kind.ACCEPTED),
+        (202, Kind.ACCEPTED),
+        (400, Kind.REFUSED),
+        (401, Kind.MISDIRECTED),
+        (410, Kind.GONE),
+        (429, Kind.UNAVAILABLE),
+        (500, Kind.ERROR),
+        (599, Kind.ERROR),
+    ],
+)
+def test_a_status_is_sorted_and_the_answer_s_text_is_not_repeated(status, kind):
+    with Receiver(Reply(status, body=TOKEN.encode())) as receiver:
+        answer = send(receiver.url, format="slack")
+    assert answer.kind is kind
+    assert str(status) in answer.reason
+    assert TOKEN not in answer.reason
+
+
+def test_slack_s_own_error_words_are_passed_on():
+    with Receiver(Reply(404, body=b"channel_not_found")) as receiver:
+        assert "channel_not_found" in send(receiver.url, format="slack").reason
+
+
+@pytest.mark.parametrize("status", [301, 307])
+def test_a_redirect_is_not_followed(status):
+    with Receiver() as elsewhere, Receiver(Reply(status, {"Location": elsewhere.url})) as receiver:
+        assert "redirects are not followed" in send(receiver.url).reason
+    assert not elsewhere.calls
+
+
+@pytest.mark.parametrize("reply", [HANG, DRIP])
+def test_a_target_that_hangs_or_drips_times_out(reply):
+    with Receiver(reply) as receiver:
+        assert send(receiver.url, timeout=0.3)[:2] == (Kind.UNAVAILABLE, "no answer within 0.3 s")
+
+
+def test_a_closed_port_is_named_without_its_url():
+    assert send(f"http://127.0.0.1:{free_port()}/{TOKEN}")[:2] == (Kind.UNAVAILABLE, "connection refused")
+
+
+def test_the_url_goes_out_as_written_and_its_login_as_a_header():
+    with Receiver() as receiver:
+        send(receiver.origin.replace("//", "//me:p%40ss@") + "/run?sp=%2Ftriggers%2Frun&sig=a%2Bb")
+    (call,) = receiver.calls
+    assert call.path == "/run?sp=%2Ftriggers%2Frun&sig=a%2Bb"
+    assert (call.headers["authorization"], call.headers["content-type"]) == (
+        "Basic bWU6cEBzcw==",
+        "application/json",
+    )
+
+
+def test_a_proxy_is_taken_from_the_environment(monkeypatch):
+    url = f"http://127.0.0.1:{free_port()}/hook"
+    with Receiver() as proxy:
+        monkeypatch.setenv("http_proxy", proxy.origin)
+        monkeypatch.setenv("no_proxy", "")
+        assert send(url).kind is Kind.ACCEPTED
+    assert proxy.calls[0].path == url
+
+
+def test_a_certificate_is_checked_against_the_trusted_authorities(tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1".split()
+    openssl = require_program("openssl", "openssl")
+    subprocess.run([openssl, *request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with Receiver(tls=context) as receiver:
+        assert "certificate is not trusted" in send(receiver.url).reason
+        assert not receiver.calls
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))  # read at import, hence the new process
+        command = ["test-webhooks", "--hold", "0", "--webhook", receiver.url]
+        subprocess.run([sys.executable, "-m", "monitor", *command], check=True, capture_output=True)
+    assert len(receiver.accepted) == 2
+
+
+@pytest.mark.parametrize("time", ["2001-01-01T00:00:00Z", "2999-01-01T00:00:00Z", None])
+def test_a_real_alertmanager_fires_and_resolves_whatever_the_event_time(tmp_path, time):
+    opened, resolved = incident(time=time, started=time)
+    table = {"format": "alertmanager", "labels": {"team": "pumps"}}
+    with alertmanager(tmp_path) as server:
+        assert send(server.url, opened, **table).kind is Kind.ACCEPTED
+        (alert,) = server.get("/api/v2/alerts")
+        assert (
+            alert["labels"].items()
+            >= {"alertname": "SensorAnomaly", "sensor": "pump-7", "team": "pumps"}.items()
+        )
+        assert "lower temperature from 91.2 to 78.4" in alert["annotations"]["summary"]
+        assert send(server.url, resolved, **table).kind is Kind.ACCEPTED
+        wait_for(lambda: not server.get("/api/v2/alerts"), "the alert to end")
