@@ -14,7 +14,7 @@ from tests.support.pipeline import Pipeline, Worker
 KEYS = 100
 SETTLED = 150_000
 """By now every window is full; timing starts here."""
-SHORT_RUN = 600_000
+SHORT_RUN = 400_000
 _BATCH = 250
 
 
@@ -42,7 +42,7 @@ def watch(workers: list[Worker], records: int) -> np.ndarray:
     names = ("inlier_records_total", "process_resident_memory_bytes", "process_cpu_seconds_total")
     samples = [[0.0] * 4]
     while samples[-1][1] < records:
-        time.sleep(0.25 if records - samples[-1][1] < 50_000 else 1)
+        time.sleep(0.5 if records - samples[-1][1] < 30_000 else 2)
         totals = [sum(worker.metric(name) for worker in workers) for name in names]
         samples.append([time.perf_counter(), *totals])
     return np.array([sample for sample in samples if sample[1] >= SETTLED])
@@ -65,7 +65,7 @@ def report(title: str, workers: list[Worker], samples: np.ndarray) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=5_000_000, help="for one worker (%(default)s)")
+    parser.add_argument("--records", type=int, default=1_000_000, help="for one worker (%(default)s)")
     records = max(parser.parse_args().records, SHORT_RUN)
     steps = make_batches(KEYS, 2000, _BATCH)
     with fresh_broker() as (broker, folder):
@@ -76,7 +76,7 @@ def main() -> None:
             worker = pipeline.start(*FLAGS).wait_until_ready()
             samples = watch([worker], feed.sent)
             report("one worker", [worker], samples)
-            marks = samples[np.linspace(0, len(samples) - 1, 6).astype(int)]
+            marks = samples[np.searchsorted(samples[:, 1], np.linspace(SETTLED, feed.sent, 6))]
             print(
                 "memory: "
                 + ", ".join(f"{rss / 1e6:.0f} MB at {done / 1e6:.1f} M" for _, done, rss, _ in marks)

@@ -9,12 +9,7 @@ from kafka.errors import KafkaTimeoutError, SaslAuthenticationFailedError, Unsup
 
 from connectors.kafka.errors import Denied, Interrupted
 from connectors.kafka.options import KafkaOptions
-from connectors.kafka.workarounds import (
-    ConnectionFailures,
-    construct,
-    keep_finished_joins,
-    wake_resumed_partitions,
-)
+from connectors.kafka.workarounds import ConnectionFailures, construct, mend
 from connectors.records import InputError
 
 _Client = TypeVar("_Client")
@@ -50,10 +45,7 @@ class Cluster:
             "allow_auto_create_topics": False,
             "metrics_enabled": False,
         }
-        consumer = self._connect(KafkaConsumer, defaults | config)
-        keep_finished_joins(consumer)
-        wake_resumed_partitions(consumer)
-        return consumer
+        return mend(self._connect(KafkaConsumer, defaults | config))
 
     def producer(self, **config: Any) -> KafkaProducer:
         """Its queue has no limit, so flush it regularly."""

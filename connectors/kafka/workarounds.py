@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar
 
 from kafka import KafkaConsumer, KafkaProducer
 from kafka.net.compat import KafkaNetClient
+from kafka.record.default_records import DefaultRecordBatch
 
 _Client = TypeVar("_Client")
 
@@ -28,7 +30,14 @@ def construct(kind: Callable[..., _Client], **config: Any) -> _Client:
         raise
 
 
-def keep_finished_joins(consumer: KafkaConsumer) -> None:
+def mend(consumer: KafkaConsumer) -> KafkaConsumer:
+    _keep_finished_joins(consumer)
+    _wake_resumed_partitions(consumer)
+    _tolerate_binary_header_names()
+    return consumer
+
+
+def _keep_finished_joins(consumer: KafkaConsumer) -> None:
     """Let a consumer join its group however short its polls are.
 
     A join that ends between two polls is otherwise thrown away and begun again, for ever. One that
@@ -51,7 +60,7 @@ def keep_finished_joins(consumer: KafkaConsumer) -> None:
     coordinator.join_group_async = resume_join
 
 
-def wake_resumed_partitions(consumer: KafkaConsumer) -> None:
+def _wake_resumed_partitions(consumer: KafkaConsumer) -> None:
     """A partition that is paused midway through a fetch, and resumed, would never be read again.
 
     Its parked records are taken up only when the current fetch is None, which a used-up one is not.
@@ -65,6 +74,30 @@ def wake_resumed_partitions(consumer: KafkaConsumer) -> None:
         return fetched_records(*arguments, **keywords)
 
     fetcher.fetched_records = after_clearing
+
+
+@cache  # once: it changes the class
+def _tolerate_binary_header_names() -> None:
+    """Brokers accept a header name that is not UTF-8, and no consumer would get past its record."""
+    read = DefaultRecordBatch._read_msg
+
+    def read_leniently(batch: DefaultRecordBatch) -> Any:
+        try:
+            return read(batch)
+        except UnicodeDecodeError:
+            batch._buffer = _LenientBytes(batch._buffer)
+            return read(batch)
+
+    DefaultRecordBatch._read_msg = read_leniently
+
+
+class _LenientBytes(bytearray):
+    def __getitem__(self, index: Any) -> Any:
+        item = super().__getitem__(index)
+        return _LenientBytes(item) if isinstance(index, slice) else item
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
 
 
 def abandon(producer: KafkaProducer) -> None:

@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 _USUAL_SECONDS = 5
 _ROWS = 200
+_FAULTY_ROWS = 30
 
 
 def rehearse(settings: Settings, stop: threading.Event) -> None:
@@ -22,11 +23,12 @@ def rehearse(settings: Settings, stop: threading.Event) -> None:
     )
     slow.daemon = True
     slow.start()
-    monitor = Monitor(plain=settings.plain, k=5, window=_ROWS // 2, warmup=_ROWS // 2)
     rows = np.random.default_rng(0).normal(size=(_ROWS, 3))
-    rows[-3:, 0] += 50
-    for row in rows.tolist():
-        if not stop.is_set():
-            monitor.process(dict(zip("abc", row, strict=True)))
+    rows[-_FAULTY_ROWS:, 0] += np.geomspace(50, 2, _FAULTY_ROWS)
+    for fixed in (), ("a",):  # a fault in a fixed feature needs the harder searches
+        monitor = Monitor(plain=settings.plain, fixed=fixed, k=5, window=_ROWS // 2, warmup=_ROWS // 2)
+        for row in rows.round(1).tolist():
+            if not stop.is_set():
+                monitor.process(dict(zip("abc", row, strict=True)))
     slow.cancel()
     gc.freeze()  # numba's objects are many and permanent; walking them would pause scoring

@@ -173,6 +173,7 @@ class Pipeline:
     def create_topic(self, name: str, partitions: int, settings: Mapping[str, str]) -> None:
         self.admin.create_topics({name: {"num_partitions": partitions, "configs": settings}})
         self.admin.wait_for_topics([name], timeout_ms=PATIENCE_SECONDS * 1000)
+        self.ends(name)  # retries until the broker has taken up its leadership
 
     def start(
         self, *arguments: str, fault: Fault | None = None, environment: Mapping[str, str] | None = None

@@ -42,6 +42,22 @@ def test_a_partition_paused_midway_through_a_fetch_goes_on_after_another_was_rea
         assert wait_for(lambda: consumer.poll(timeout_ms=100), "the paused partition")[paused][0].offset == 1
 
 
+def test_a_header_name_that_is_not_utf8_does_not_block_its_partition(broker, tmp_path):
+    class Latin1(str):
+        def encode(self, *_):
+            return super().encode("latin-1")
+
+    with Pipeline(broker.address, tmp_path) as pipeline:
+        pipeline.send(
+            [
+                Outgoing(pipeline.topic, None, b"1", [(Latin1("é"), b"v")]),
+                Outgoing(pipeline.topic, None, b"2"),
+            ]
+        )
+        found = [(message.value, message.headers) for message in pipeline.read(pipeline.topic)]
+    assert found == [(b"1", [("\ufffd", b"v")]), (b"2", [])]
+
+
 def test_a_failed_connection_leaves_no_thread_behind():
     cluster, before = Cluster(KafkaOptions(brokers=f"127.0.0.1:{free_port()}")), set(threading.enumerate())
     with pytest.raises(Interrupted, match="connection refused"):

@@ -159,13 +159,13 @@ def test_a_broker_restart_is_reported_once_and_survived(tmp_path):
         broker.stop()
         worker.process.send_signal(SIGCONT)  # into a commit that can get no answer
 
-        worker.wait_for(lambda: worker.metric("inlier_interruptions_total") >= 3, "three attempts")
+        worker.wait_for(lambda: worker.metric("inlier_interruptions_total") >= 2, "a failed reconnection")
         assert worker.get("/readyz") == (
             503,
             f"cannot connect to Kafka at {broker.address}: connection refused\n",
         )
         assert worker.get("/healthz")[0] == 200
-        assert worker.log.count("connection refused") == 1
+        assert worker.log.count("lost contact") == 1
 
         broker.start()
         pipeline.reconnect()

@@ -31,7 +31,7 @@ class Owner:
         saved = self.store.load(topic.items())
         offset = OffsetAndMetadata(committed, signature(NAMES)) if committed else None
         self.plan = make_plan(saved, Offsets(offset, 0, len(rows)), NAMES, "earliest")
-        replay = Replay(Settings(**SETTINGS | settings), saved, self.plan, self.store)
+        replay = Replay(Settings(**SETTINGS | settings), saved, self.plan, self.store, None)
         for offset in self.plan.replay:
             replay.feed(Record(rows[offset]), offset, 0.0)
         self.monitor = replay.finish()
