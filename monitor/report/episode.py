@@ -1,6 +1,7 @@
 """What the report keeps of one incident."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,9 @@ from monitor.report.scene import Scene
 from monitor.report.traces import Traces
 from monitor.settings import Settings
 from monitor.verdict import Verdict
+from monitor.wording import summarise
+
+_MOST_CHANGES = 30  # spelled out one by one
 
 
 def severity(score: float, threshold: float) -> float:
@@ -28,6 +32,7 @@ class Episode:
         self._first = self._peak = alert
         self._start = self._end = self._peak_place = place
         self._alerts = self._repaired = 0
+        self._blamed: Counter[str] = Counter()
         self._scene = Scene(alert, verdict)
         self._features = len(verdict.x)
         self._traces = Traces()
@@ -42,6 +47,7 @@ class Episode:
         self._alerts += 1
         self._repaired += alert.repair.status == "found"
         self.severity += severity(alert.score, alert.threshold)
+        self._blamed.update(change.feature for change in alert.repair.changes)
         self._end = place
         if alert.score > self._peak.score:
             self._peak, self._peak_place, self._scene = alert, place, Scene(alert, verdict)
@@ -56,6 +62,7 @@ class Episode:
             "peak": list(self._peak_place),
             "alerts": self._alerts,
             "repaired": self._repaired,
+            "constant": self._constant_cause(),
             "score": short(peak.score),
             "threshold": short(peak.threshold),
             "trend": peak.view == "trend",
@@ -67,7 +74,8 @@ class Episode:
         }
 
     def picture(self, settings: Settings) -> dict[str, Any]:
-        columns, features = self._scene.columns(), []
+        constant = self._constant_cause()
+        columns, features = self._scene.columns(constant[0] if constant else None), []
         for column in columns:
             feature = self._scene.describe_feature(column)
             constraint = settings.feature.get(feature["name"])
@@ -84,7 +92,20 @@ class Episode:
             "features": features,
             "undrawn": self._features - len(features),
             "plane": self._scene.describe_plane(columns),
+            "changes": [summarise([change]) for change in self._peak.repair.changes[:_MOST_CHANGES]],
         }
+
+    def _constant_cause(self) -> tuple[str, int] | None:
+        """A feature that most repairs change, and how many do, where the peak's puts it second or lower.
+
+        The peak of a long fault is often a passing spike on top of it.
+        """
+        changes = self._peak.repair.changes
+        leading = self._blamed[changes[0].feature] if changes else 0
+        for name, count in self._blamed.most_common(1):
+            if count > max(self._alerts / 2, 1.5 * leading):
+                return name, count
+        return None
 
 
 def _describe_repair(repair: Repair) -> dict[str, Any]:

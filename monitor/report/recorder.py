@@ -44,7 +44,7 @@ class Recorder:
         self._pictured: list[_Ranked] = []
 
     def __call__(self, item: Record | Rejection, outcome: Outcome) -> None:
-        place = Place(self._rows, outcome.time)
+        place = Place(item.source[-1] if item.source else self._rows, outcome.time)
         self._rows += 1
         alert, endings = None, []
         for event in outcome.events:

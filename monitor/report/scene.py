@@ -8,7 +8,7 @@ from connectors.events import Alert
 from explainer.compiled import Floats
 from monitor.report.axis import rounded
 from monitor.verdict import Verdict
-from monitor.warmup import thinned
+from monitor.warmup import priority, thinned
 
 MOST_FEATURES = 6
 _MOST_DOTS = 300
@@ -31,15 +31,18 @@ class Scene:
         nearest = np.argsort(np.square((rows - goal) * self._weights).sum(axis=1))[:_NEAREST]
         self._neighbourhood = rows[nearest].mean(axis=0)
         # The rows that make the repair normal are always drawn, however thin the sample of the rest.
-        self._ages = np.union1d(nearest, thinned(np.arange(len(rows)), _MOST_DOTS - _NEAREST))  # type: ignore[arg-type]
+        rank = np.array(priority(np.arange(len(rows))))
+        rank[nearest] = -1
+        self._ages = np.sort(np.argsort(rank)[:_MOST_DOTS])
         self._dots, self._window_size = rows[self._ages], len(rows)
         readings = rows if verdict.readings is verdict.index else verdict.readings.rows()[:, :numeric]
         self._readings = self._dots if readings is rows else thinned(readings, _MOST_DOTS)
 
-    def columns(self) -> list[int]:
-        """The changed features, largest change first, then those furthest from the nearest rows."""
+    def columns(self, first: str | None) -> list[int]:
+        """After `first`: the changed features, largest change first, then those furthest out of line."""
         away = np.abs(self._record - self._neighbourhood) * self._weights
-        return [int(column) for column in np.lexsort((-away, -self._change()))[:MOST_FEATURES]]
+        order = np.lexsort((-away, -self._change(), [name != first for name in self.names]))
+        return [int(column) for column in order[:MOST_FEATURES]]
 
     def describe_feature(self, column: int) -> dict[str, Any]:
         changed = self._repaired is not None and self._change()[column] > 0
@@ -72,7 +75,7 @@ class Scene:
 
     def _partner(self, columns: list[int]) -> int:
         """A lone change goes beside the feature that it usually moves with, to show a broken pattern."""
-        if np.count_nonzero(self._change()) != 1:
+        if np.flatnonzero(self._change()).tolist() != columns[:1]:
             return 1
         centred = self._dots[:, columns] - self._dots[:, columns].mean(axis=0)
         spread = np.linalg.norm(centred, axis=0)

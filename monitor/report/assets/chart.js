@@ -22,7 +22,8 @@ function chart(kind, description, draw) {
 
 function scale(low, high, from, to, warp = (value) => value) {
   const [start, span] = [warp(low), warp(high) - warp(low)];
-  const pixel = (value) => Math.round(10 * (from + (span ? (warp(value) - start) / span : 0.5) * (to - from))) / 10;
+  const pixel = (value) =>
+    Math.round(10 * (from + (span ? (warp(value) - start) / span : 0.5) * (to - from))) / 10;
   return Object.assign(pixel, { low, high, from, to });
 }
 
@@ -30,8 +31,10 @@ function scale(low, high, from, to, warp = (value) => value) {
 function padded(values, share = 0.08) {
   const known = values.filter((value) => value !== null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
-  const room = Math.max((high - low) * share, Math.abs(high) * 1e-12) ;
-  return low === high ? [low - (Math.abs(low) / 10 || 1), high + (Math.abs(low) / 10 || 1)] : [low - room, high + room];
+  const room = Math.max((high - low) * share, Math.abs(high) * 1e-12);
+  return low === high
+    ? [low - (Math.abs(low) / 10 || 1), high + (Math.abs(low) / 10 || 1)]
+    : [low - room, high + room];
 }
 
 /** A series of places along the stream, by time where the records have one and by row otherwise. */
@@ -39,14 +42,18 @@ function streamAxis({ timed, origin, x }) {
   const values = x.map((offset) => origin + offset);
   const [low, high] = [values[0], values.at(-1)];
   const rowTicks = (most) =>
-    numberTicks(low, high, most, 1).map(({ value }, at) => ({ value, text: `${at ? "" : "row "}${whole(value)}` }));
+    numberTicks(low, high, most, 1).map(({ value }, at) => ({
+      value,
+      text: `${at ? "" : "row "}${whole(value)}`,
+    }));
   return {
     values,
     low,
     high,
     locate: ([row, time]) => Math.min(Math.max(timed ? (time ?? low) : row, low), high),
     text: (value) => (timed ? moment(value) : `row ${whole(value)}`),
-    ticks: (width) => (timed ? timeTicks(low, high, Math.max(width / 75, 3)) : rowTicks(Math.max(width / 75, 3))),
+    ticks: (width) =>
+      timed ? timeTicks(low, high, Math.max(width / 75, 3)) : rowTicks(Math.max(width / 100, 3)),
   };
 }
 
@@ -54,13 +61,20 @@ const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2
 const label = (kind, x, y, text) => svg("text", { class: kind, x, y }, text);
 const joined = (points) => `M${points.map((point) => point.join(" ")).join("L")}`;
 const path = (kind, points) => svg("path", { class: kind, d: joined(points) });
-const dots = (kind, points) => svg("path", { class: kind, d: points.map(([x, y]) => `M${x} ${y}h0`).join("") });
+const dots = (kind, points) =>
+  svg("path", { class: kind, d: points.map(([x, y]) => `M${x} ${y}h0`).join("") });
 const circle = (kind, [cx, cy], r) => svg("circle", { class: kind, cx, cy, r });
 const widest = (ticks) => Math.max(0, ...ticks.map(({ text }) => text.length)) * CHARACTER;
 
 function box(kind, left, right, top, bottom, leastWidth = 0) {
   const width = Math.max(right - left, leastWidth);
-  return svg("rect", { class: kind, x: (left + right - width) / 2, y: top, width, height: Math.max(bottom - top, 1) });
+  return svg("rect", {
+    class: kind,
+    x: (left + right - width) / 2,
+    y: top,
+    width,
+    height: Math.max(bottom - top, 1),
+  });
 }
 
 function leftAxis(ticks, x, y) {
@@ -74,7 +88,10 @@ function bottomAxis(ticks, x, y) {
   const marks = ticks.flatMap(({ value, text }) => {
     const half = (text.length * CHARACTER) / 2;
     const middle = Math.max(Math.min(x(value), x.to + 6 - half), half);
-    return [line("axis", x(value), y.from, x(value), y.from + 4), label("tick middle", middle, y.from + 16, text)];
+    return [
+      line("axis", x(value), y.from, x(value), y.from + 4),
+      label("tick middle", middle, y.from + 16, text),
+    ];
   });
   return [line("axis", x.from, y.from, x.to, y.from), ...marks];
 }
@@ -84,26 +101,36 @@ function repairMarks(from, to) {
   if (!to) return [circle("record", from, 5)];
   const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
   const [dx, dy] = [(to[0] - from[0]) / (length || 1), (to[1] - from[1]) / (length || 1)];
-  const back = (distance, aside = 0) => [to[0] - distance * dx - aside * dy, to[1] - distance * dy + aside * dx];
-  const head = Math.min(9, Math.max(length - 11, 0));
-  const arrow = [path("arrow", [from, back(5 + head)]), path("arrowhead", [back(6), back(6 + head, head / 2), back(6 + head, -head / 2)])];
-  return [...(head ? arrow : []), circle("record", from, 5), circle("repair", to, 5)];
+  const back = (distance, aside = 0) => [
+    to[0] - distance * dx - aside * dy,
+    to[1] - distance * dy + aside * dx,
+  ];
+  const head = Math.min(9, Math.max(length - 12, 0));
+  const arrow = [
+    path("arrow", [from, back(6 + head)]),
+    path("arrowhead", [back(7), back(7 + head, head / 2), back(7 + head, -head / 2)]),
+  ];
+  return [...(head ? arrow : []), circle("repair", to, 6), circle("record", from, 5)];
 }
 
-/** Tells of the point nearest to the pointer. `points` are in pixels; `onClick` gets a pixel across. */
+/** Tells of the point nearest to the pointer. `points` are in pixels; the callbacks get a position in them. */
 function probe(x, y, points, describe, onClick) {
   const cursor = circle("cursor", [0, 0], 0);
-  const offset = (event) => {
+  function nearest(event) {
     const corner = cursor.ownerSVGElement.getBoundingClientRect();
-    return [event.clientX - corner.left, event.clientY - corner.top];
-  };
-  function move(event) {
-    const [across, up] = offset(event);
+    const [across, up] = [event.clientX - corner.left, event.clientY - corner.top];
     // Height counts a little, so that a thin spike can be picked out from its neighbours.
     const distances = points.map((point) => Math.abs(point[0] - across) + Math.abs(point[1] - up) / 5);
-    const at = distances.indexOf(Math.min(...distances));
+    return distances.indexOf(Math.min(...distances));
+  }
+  function move(event) {
+    const at = nearest(event);
     fill(cursor, { cx: points[at][0], cy: points[at][1], r: 4 }, []);
-    tip.replaceChildren(...describe(at).filter(Boolean).map((text) => html("div", {}, text)));
+    tip.replaceChildren(
+      ...describe(at)
+        .filter(Boolean)
+        .map((text) => html("div", {}, text)),
+    );
     tip.hidden = false;
     tip.style.left = `${Math.max(Math.min(event.clientX + 14, document.body.clientWidth - tip.offsetWidth - 8), 0)}px`;
     tip.style.top = `${Math.max(event.clientY - tip.offsetHeight - 12, 0)}px`;
@@ -112,6 +139,11 @@ function probe(x, y, points, describe, onClick) {
     tip.hidden = true;
     cursor.setAttribute("r", 0);
   }
-  const listeners = { pointermove: move, pointerdown: move, pointerleave: leave, click: (event) => onClick?.(offset(event)[0]) };
+  const listeners = {
+    pointermove: move,
+    pointerdown: move,
+    pointerleave: leave,
+    click: (event) => onClick?.(nearest(event)),
+  };
   return [cursor, fill(box("probe", x.from - 6, x.to + 6, y.to - 6, y.from), listeners, [])];
 }

@@ -1,9 +1,13 @@
 // Building the page. Text only ever becomes a text node, so nothing from the data can be markup.
 
+const REPORT = JSON.parse(document.getElementById("report").textContent);
 const CONTROL_CODES = /[\u0000-\u001f\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
 
 function printable(text) {
-  return String(text).replace(CONTROL_CODES, (code) => `\\u${code.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return String(text).replace(
+    CONTROL_CODES,
+    (code) => `\\u${code.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
 }
 
 function fill(element, attributes, children) {
@@ -61,7 +65,6 @@ function legend(entries) {
   return html("ul", { class: "legend" }, entries.filter(Boolean).map(entry));
 }
 
-function section(id, title, ...children) {
-  const [aside, ...rest] = children;
-  return html("section", { id }, html("div", { class: "heading" }, html("h2", {}, title), aside), ...rest);
+function section(id, title, aside, body) {
+  return html("section", { id }, html("div", { class: "heading" }, html("h2", {}, title), aside), body);
 }

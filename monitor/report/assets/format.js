@@ -5,8 +5,13 @@ const DAY = 86400;
 
 const whole = (number) => number.toLocaleString("en-US");
 const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
-const keyName = (key) => key || "All records";
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+/** A bare number says little, so it follows the name of its field. */
+function keyName(key) {
+  const field = REPORT.settings.key;
+  return !key ? "All records" : field && /^\d+$/.test(key) ? `${field} ${key}` : key;
+}
 
 /** Only all is 100%, and only none is 0%. */
 function percent(share, decimals = 0) {
@@ -20,7 +25,10 @@ function percent(share, decimals = 0) {
 function figure(value, detail = Math.abs(value) / 100) {
   if (!value) return "0";
   const size = Math.floor(Math.log10(Math.abs(value)));
-  const digits = Math.min(Math.max(size - Math.floor(Math.log10(detail || Math.abs(value) / 1e6)) + 1, 1), 15);
+  const digits = Math.min(
+    Math.max(size - Math.floor(Math.log10(detail || Math.abs(value) / 1e6)) + 1, 1),
+    15,
+  );
   const number = Number(value.toPrecision(digits));
   const text = size < -4 || size - digits > 3 ? number.toExponential().replace("+", "") : String(number);
   return text.replace(/^-/, "−");
@@ -43,7 +51,11 @@ function period(from, to) {
 }
 
 function duration(seconds) {
-  for (const [unit, size] of [["days", DAY], ["h", 3600], ["min", 60]]) {
+  for (const [unit, size] of [
+    ["days", DAY],
+    ["h", 3600],
+    ["min", 60],
+  ]) {
     if (seconds >= 2 * size) return `${Math.round(seconds / size)} ${unit}`;
   }
   return `${figure(seconds)} s`;
@@ -72,7 +84,7 @@ function timeTicks(low, high, most) {
 function monthTicks(low, high, monthsApart) {
   const [first, ticks] = [new Date(low * 1000), []];
   first.setUTCHours(0, 0, 0, 0);
-  for (first.setUTCMonth(first.getUTCMonth() + 1, 1); first <= high * 1000; ) {
+  for (first.setUTCMonth(first.getUTCMonth() + 1, 1); first <= high * 1000;) {
     ticks.push({ value: first / 1000, text: date(first / 1000).slice(2) });
     first.setUTCMonth(first.getUTCMonth() + monthsApart);
   }

@@ -1,6 +1,7 @@
 // The incidents, each a line with its advice, which opens to show the evidence.
 
 const INCIDENTS_AT_FIRST = 12;
+const CHANGES_IN_A_SUMMARY = 4;
 const ENDINGS = {
   recovered: "back to normal",
   new_normal: "accepted as the new normal",
@@ -42,18 +43,36 @@ function incidentsSection(report) {
 function incidentRow(incident) {
   const { start, end, repair } = incident;
   const lasted = start[1] !== null && end[1] > start[1] ? ` in ${duration(end[1] - start[1])}` : "";
-  const facts = [placeText(start), counted(incident.alerts, "alert") + lasted, ENDINGS[incident.resolution]];
+  const { key, constant } = incident;
+  const facts = [
+    key && placeText(start),
+    counted(incident.alerts, "alert") + lasted,
+    ENDINGS[incident.resolution],
+  ];
+  const throughout =
+    constant && `${whole(constant[1])} of its ${whole(incident.alerts)} alerts point to ${constant[0]}`;
   const summary = html(
     "summary",
     {},
-    html("div", { class: "who" }, html("h3", {}, keyName(incident.key)), !incident.resolution && html("span", { class: "tag open" }, "still open")),
+    html(
+      "div",
+      { class: "who" },
+      html("h3", {}, key ? keyName(key) : placeText(start)),
+      !incident.resolution && html("span", { class: "tag open" }, "still open"),
+    ),
     html(
       "div",
       { class: "what" },
       html("p", { class: repair.changes ? "advice" : "advice none" }, capitalised(repair.summary)),
+      throughout && html("p", { class: "throughout" }, throughout),
       html("p", { class: "facts" }, facts.filter(Boolean).join(" · ")),
     ),
-    html("div", { class: isMild(incident) ? "peak mild" : "peak" }, html("b", {}, figure(incident.score)), "peak score"),
+    html(
+      "div",
+      { class: isMild(incident) ? "peak mild" : "peak" },
+      html("b", {}, figure(incident.score)),
+      "peak score",
+    ),
   );
   const row = html("details", { class: "incident", toggle: () => addEvidence(row, incident) }, summary);
   return row;
@@ -69,17 +88,32 @@ function addEvidence(row, incident) {
 
 function incidentDetails(incident) {
   const { repair, alternatives, filled } = incident;
-  const outcome = repair.changes ? `; ${figure(repair.score)} once repaired${repair.marginal ? ", which may not last" : ""}` : "";
+  const caveat = repair.marginal ? ", which may not last" : "";
+  const outcome = repair.changes ? `. The repair scores ${figure(repair.score)}${caveat}` : "";
+  const spelled = incident.picture?.changes ?? [];
+  const rest = repair.changes > spelled.length ? `; and ${whole(repair.changes - spelled.length)} more` : "";
   return definitions([
-    ["At the peak", `${placeText(incident.peak)}: score ${figure(incident.score)}, threshold ${figure(incident.threshold)}${outcome}`],
+    [
+      "At the peak",
+      `${placeText(incident.peak)}: score ${figure(incident.score)}, threshold ${figure(incident.threshold)}${outcome}`,
+    ],
+    spelled.length > CHANGES_IN_A_SUMMARY && ["In full", spelled.join("; ") + rest],
     ...alternatives.map((summary) => ["Or instead", summary]),
     incident.first && ["First alert", incident.first],
-    incident.repaired > 0 && incident.repaired < incident.alerts && ["Repairs", `for ${whole(incident.repaired)} of its ${whole(incident.alerts)} alerts`],
-    filled.length > 0 && ["Missing", `${filled.join(", ")} (the last value stood in)`],
+    incident.repaired > 0 &&
+      incident.repaired < incident.alerts && [
+        "Repairs",
+        `for ${whole(incident.repaired)} of its ${whole(incident.alerts)} alerts`,
+      ],
+    filled.length > 0 && ["Missing", `${filled.join(", ")} (filled in for scoring)`],
     ["Incident id", incident.id],
   ]);
 }
 
 function definitions(entries) {
-  return html("dl", {}, entries.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]));
+  return html(
+    "dl",
+    {},
+    entries.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]),
+  );
 }

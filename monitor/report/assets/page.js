@@ -10,11 +10,18 @@ function headline({ totals, keys, uncharted }) {
 
 function masthead(report) {
   const timed = report.keys.filter((key) => key.timed).map(streamAxis);
-  const when = timed.length > 0 && period(Math.min(...timed.map((axis) => axis.low)), Math.max(...timed.map((axis) => axis.high)));
+  const ends = timed.flatMap((axis) => [axis.low, axis.high]);
+  const when = ends.length > 0 && period(Math.min(...ends), Math.max(...ends));
   return html(
     "header",
     {},
-    html("div", {}, html("p", { class: "source" }, html("b", { class: "brand" }, "Inlier"), report.title), html("h1", {}, headline(report)), when && html("p", { class: "when" }, when)),
+    html(
+      "div",
+      {},
+      html("p", { class: "source" }, html("b", { class: "brand" }, "Inlier"), report.title),
+      html("h1", {}, headline(report)),
+      when && html("p", { class: "when" }, when),
+    ),
     tiles(report),
   );
 }
@@ -22,12 +29,21 @@ function masthead(report) {
 function tiles({ totals, labels }) {
   const entries = [
     [whole(totals.scored), `scored of ${whole(totals.records)}`],
-    totals.scored > 0 && [whole(totals.alerts), totals.alerts ? `${totals.alerts === 1 ? "alert" : "alerts"}, ${percent(totals.repaired / totals.alerts)} with a repair` : "alerts"],
+    totals.scored > 0 && [
+      whole(totals.alerts),
+      totals.alerts
+        ? `${totals.alerts === 1 ? "alert" : "alerts"}, ${percent(totals.repaired / totals.alerts)} with a repair`
+        : "alerts",
+    ],
     totals.open > 0 && [whole(totals.open), "still open"],
     labels && labels.f1 !== null && [labels.f1.toFixed(2), "F1"],
     labels && labels.falseAlarms !== null && [percent(labels.falseAlarms, 1), "false alarms"],
   ];
-  return html("ul", { class: "tiles" }, entries.filter(Boolean).map(([value, text]) => html("li", {}, html("b", {}, value), text)));
+  return html(
+    "ul",
+    { class: "tiles" },
+    entries.filter(Boolean).map(([value, text]) => html("li", {}, html("b", {}, value), text)),
+  );
 }
 
 /** Whatever a bound on the report's size has kept out of it. */
@@ -55,7 +71,8 @@ function about(report) {
   const stride = Math.max(1, ...report.keys.map((key) => key.stride));
   const guide = [
     "A score near 1 means that a record is as ordinary as its neighbours in the window. Above the threshold it alerts. Scores are drawn on a logarithmic scale.",
-    stride > 1 && `A point on a score chart stands for up to ${whole(stride)} records. It shows the one that stood highest against its threshold, so no spike is lost.`,
+    stride > 1 &&
+      `A point on a score chart stands for up to ${whole(stride)} records. It shows the one that stood highest against its threshold, so spikes stay visible.`,
     "A repair is a change that would have made the record normal. It points at what is out of line, which need not be the cause. The usual range holds the middle 98% of the window's readings.",
     "The worst incidents are those whose score was furthest over the threshold for longest.",
   ];
@@ -67,9 +84,15 @@ function about(report) {
     html(
       "div",
       { class: "card columns" },
-      column("Summary", report.summary.map((text) => html("p", { class: text.startsWith(" ") ? "indented" : "lead" }, text))),
+      column(
+        "Summary",
+        report.summary.map((text) => html("p", { class: text.startsWith(" ") ? "indented" : "lead" }, text)),
+      ),
       column("Settings", definitions(settingLines(report.settings))),
-      column("How to read it", guide.filter(Boolean).map((text) => html("p", { class: "guide" }, text))),
+      column(
+        "How to read it",
+        guide.filter(Boolean).map((text) => html("p", { class: "guide" }, text)),
+      ),
     ),
   );
 }
@@ -78,15 +101,25 @@ function build(report) {
   const incidents = incidentsSection(report);
   const scores = scoresSection(report, incidents.open);
   function filter(text) {
-    const matches = (key) => key.toLowerCase().includes(text.trim().toLowerCase());
+    const matches = (key) => keyName(key).toLowerCase().includes(text.trim().toLowerCase());
     scores.filter(matches);
     incidents.filter(matches);
   }
-  const search = html("input", { type: "search", placeholder: "Find a key", "aria-label": "Find a key", input: () => filter(search.value) });
+  const search = html("input", {
+    type: "search",
+    placeholder: "Find a key",
+    "aria-label": "Find a key",
+    input: () => filter(search.value),
+  });
   const warnings = [...report.warnings, ...omissions(report)];
   fill(document.querySelector("main"), {}, [
     masthead(report),
-    warnings.length > 0 && html("ul", { class: "warnings" }, warnings.map((text) => html("li", {}, text))),
+    warnings.length > 0 &&
+      html(
+        "ul",
+        { class: "warnings" },
+        warnings.map((text) => html("li", {}, text)),
+      ),
     report.keys.length > KEYS_AT_FIRST && search,
     report.keys.length > 0 && scores.element,
     report.incidents.length > 0 && incidents.element,
@@ -95,4 +128,4 @@ function build(report) {
   filter("");
 }
 
-build(JSON.parse(document.getElementById("report").textContent));
+build(REPORT);

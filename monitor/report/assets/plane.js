@@ -15,8 +15,15 @@ function planePanel(incident) {
   return html(
     "div",
     { class: "panel" },
-    html("div", { class: "heading" }, html("h4", {}, "Against normal"), legend([["window", "reference window"]])),
-    chart("plane", description, (width, height) => drawPlane(plane, across, up, moves > 0, rows, width, height)),
+    html(
+      "div",
+      { class: "heading" },
+      html("h4", {}, "Against normal"),
+      legend([["window", "reference window"]]),
+    ),
+    chart("plane", description, (width, height) =>
+      drawPlane(plane, across, up, moves > 0, rows, width, height),
+    ),
     html("p", { class: "note" }, notes.filter(Boolean).join(" ")),
   );
 }
@@ -26,7 +33,11 @@ function drawPlane(plane, across, up, repaired, noun, width, height) {
   const repair = [across?.suggested ?? record[0], up.suggested ?? record[1]];
   const y = scale(...padded([...plane.y, record[1], repair[1]], 0.12), height - 40, 24);
   const ticks = valueTicks(y, 45);
-  const x = scale(...padded([...plane.x, record[0], repair[0]], 0.1), Math.max(widest(ticks) + 9, 36), width - 8);
+  const x = scale(
+    ...padded([...plane.x, record[0], repair[0]], 0.1),
+    Math.max(widest(ticks) + 9, 36),
+    width - 8,
+  );
   const pixels = (point) => [x(point[0]), y(point[1])];
   const [from, to] = [pixels(record), pixels(repair)];
   const acrossTicks = across ? valueTicks(x, 70) : [];

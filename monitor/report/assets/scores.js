@@ -7,7 +7,11 @@ function scoresSection(report, openIncident) {
   const incidentsOf = new Map(report.keys.map((key) => [key.name, []]));
   report.incidents.forEach((incident) => incidentsOf.get(incident.key)?.push(incident));
   const few = report.keys.length <= 2;
-  const list = pagedList((key) => keyRow(key, incidentsOf.get(key.name), few, openIncident), KEYS_AT_FIRST, "key");
+  const list = pagedList(
+    (key) => keyRow(key, incidentsOf.get(key.name), few, openIncident),
+    KEYS_AT_FIRST,
+    "key",
+  );
   const marks = legend([
     ["score", "score"],
     ["threshold", "threshold"],
@@ -15,7 +19,7 @@ function scoresSection(report, openIncident) {
     report.labels && ["labelled", "labelled fault"],
   ]);
   return {
-    element: section("scores", "Score over time", marks, list.element),
+    element: section("scores", "Score over time", report.totals.scored > 0 && marks, list.element),
     filter: (matches) => list.show(report.keys.filter((key) => matches(key.name))),
   };
 }
@@ -31,7 +35,13 @@ function keyRow(key, incidents, tall, openIncident) {
   return html(
     "div",
     { class: `key ${state}${incidents.length && incidents.every(isMild) ? " mild" : ""}` },
-    html("div", { class: "who" }, html("h3", {}, keyName(key.name)), html("p", {}, facts), key.partial && html("p", {}, "charted from an alert on")),
+    html(
+      "div",
+      { class: "who" },
+      html("h3", {}, keyName(key.name)),
+      html("p", {}, facts),
+      key.partial && html("p", {}, "charted from an alert on"),
+    ),
     key.scored
       ? chart(tall ? "scores tall" : "scores", `Score of ${keyName(key.name)} over time: ${facts}`, draw)
       : html("p", { class: "unscored" }, `Still warming up after ${counted(key.records, "record")}.`),
@@ -48,33 +58,43 @@ function drawScores(key, incidents, openIncident, width, height) {
   const across = axis.values.slice(1, -1).map(x);
   const along = (values) => values.map((value, at) => [across[at], y(value)]);
   const peaks = along(key.score);
-  const spans = incidents.map((incident) => [x(axis.locate(incident.start)), x(axis.locate(incident.end)), incident]);
+  const spans = incidents.map((incident) => [incident.start, incident.end].map(axis.locate));
   const describe = (at) => [
     axis.text(axis.values[at + 1]),
     `score ${figure(key.score[at])}, threshold ${figure(key.threshold[at])}`,
     key.stride > 1 && `the worst of ${whole(key.stride)} records`,
   ];
-  function openNearest(pixel) {
-    const gaps = spans.map(([left, right]) => Math.max(left - pixel, pixel - right, 0));
+  function openNearest(at) {
+    const here = axis.values[at + 1];
+    const gaps = spans.map(([start, end]) => Math.max(start - here, here - end, 0));
     const gap = Math.min(...gaps);
-    if (gap <= CLICK_REACH) openIncident(spans[gaps.indexOf(gap)][2]);
+    if (x(axis.low + gap) - x.from <= CLICK_REACH) openIncident(incidents[gaps.indexOf(gap)]);
   }
+  // A brief incident is widened to be seen, but hundreds of them must not look like one long one.
+  const leastWidth = Math.min(4, width / 10 / incidents.length);
+  const shades = spans.map(([start, end]) => box("span", x(start), x(end), y.to, y.from, leastWidth));
   return [
     leftAxis(scoreTicks(y), x, y),
     key.records > key.scored ? warmUp(x.from, across[0], y) : [],
-    svg("g", { class: "incidents" }, spans.map(([left, right]) => box("span", left, right, y.to, y.from, 4))),
+    svg("g", { class: "incidents" }, shades),
     key.lowest && path("envelope", [...peaks, ...along(lowest).reverse()]),
     path("score", peaks),
     path("threshold", along(key.threshold)),
-    dots("alerts", key.alerting.map((at) => peaks[at])),
+    dots(
+      "alerts",
+      key.alerting.map((at) => peaks[at]),
+    ),
     bottomAxis(axis.ticks(width), x, y),
-    runs(key.labelled).map(([first, last]) => box("labelled", across[first], across[last], y.from, y.from + 4, 4)),
+    runs(key.labelled).map(([first, last]) =>
+      box("labelled", across[first], across[last], y.from, y.from + 4, 4),
+    ),
     probe(x, y, peaks, describe, openNearest),
   ];
 }
 
 function warmUp(left, right, y) {
-  const caption = right - left > 64 && label("tick middle", (left + right) / 2, (y.from + y.to) / 2 + 4, "warm-up");
+  const caption =
+    right - left > 64 && label("tick middle", (left + right) / 2, (y.from + y.to) / 2 + 4, "warm-up");
   return [box("warm-up", left, right, y.to, y.from), caption];
 }
 
