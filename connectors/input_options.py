@@ -57,7 +57,8 @@ class FileOptions(Options):
     @classmethod
     def _check_encoding(cls, name: str | None) -> str | None:
         try:
-            return name and "a".encode(name) and codecs.lookup(name).name or None
+            "a".encode(name or "utf-8")  # fails for a codec that is not for text, such as hex
+            return codecs.lookup(name).name if name else None
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is not a text encoding; try cp1252, cp1251, gbk or cp932") from None
 

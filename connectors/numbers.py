@@ -71,4 +71,5 @@ def proven_marks(texts: Iterable[str]) -> set[Mark]:
 
 
 def _plain(text: str) -> str:
-    return text if text.isascii() else text.translate(_TYPESET)
+    text = text if text.isascii() else text.translate(_TYPESET)
+    return "-" + text[:-1] if text.endswith("-") else text  # as business software writes it

@@ -14,7 +14,7 @@ from connectors.records import MAX_NAME_LENGTH, TAG_PREFIX, Refused, excerpt, lo
 from connectors.times import time_fields
 from monitor.layout import Layout
 from monitor.settings import FeatureSettings
-from monitor.values import MAX_LABEL_LENGTH, as_number
+from monitor.values import MAX_LABEL_LENGTH, MAX_MAGNITUDE, as_number, beyond_limit
 
 VOTERS = 20
 MAX_FEATURES = 2000
@@ -70,6 +70,9 @@ class Ballot:
                 "too_many_features",
                 f"{len(numbers):,} numeric fields; the limit is {MAX_FEATURES:,}: name some in --features",
             )
+        for name in numbers:
+            if abs(as_number(fields[name]) or 0) > MAX_MAGNITUDE:
+                raise beyond_limit(name)
         if len(longest := max(map(str, numbers), key=len)) > MAX_NAME_LENGTH:
             raise long_name(longest)
         self._numbers.update(numbers)

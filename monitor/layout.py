@@ -11,7 +11,7 @@ from connectors.events import Value
 from connectors.options import suggest
 from connectors.records import Refused, excerpt
 from explainer.compiled import Floats
-from monitor.values import MAX_MAGNITUDE, as_label, as_number
+from monitor.values import MAX_MAGNITUDE, as_label, as_number, beyond_limit
 
 
 class Layout:
@@ -80,7 +80,7 @@ class Layout:
                 "not_a_number", f"{excerpt(name)} is {excerpt(value)}, not a number{_advice(value)}"
             )
         if abs(number) > MAX_MAGNITUDE:
-            raise Refused("out_of_range", f"{excerpt(name)} is beyond the limit of ±{MAX_MAGNITUDE:g}")
+            raise beyond_limit(name)
         return number
 
 
@@ -89,4 +89,6 @@ def _advice(value: object) -> str:
         return ""
     if "," in value and value.strip("-0123456789., ") == "":
         return "; in a file, --decimal says what its comma means"
+    if value.startswith("(") and value.strip("()0123456789., ") == "":
+        return "; write a negative number with a minus sign, not in brackets"
     return "; if it stands for a gap, list it in --missing-values"

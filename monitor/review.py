@@ -15,7 +15,7 @@ from monitor.station import Station
 from monitor.suspects import sentinel, suspicion
 from monitor.values import as_number
 
-_EVERY = 500  # records of a key, between looks for new fields
+_EVERY = 499  # records of a key between looks for new fields; a prime, to keep out of step with cycles
 _MOST_SAMPLED = 20  # windows
 _MOST_TOLD = 200
 _MOST_LAYOUTS = 20
@@ -33,7 +33,7 @@ class Review:
         self._layouts: set[frozenset[str]] = set()
         self._samples: dict[str, tuple[int, _Sample] | None] = {}  # None once it has been judged
         self._named = settings.named_fields
-        self._unscored = {*self._named, *time_fields(settings.time or "")} - {*settings.fixed_features}
+        self._unscored = {settings.key, settings.time, *time_fields(settings.time or ""), *settings.ignore}
         self._first_records = 0
         self._first_fields: dict[str, None] = {}
 
@@ -42,13 +42,11 @@ class Review:
         enough = min(VOTERS, self._settings.warmup_rows)
         if self._first_records < enough:
             self._check_names(fields, enough)
+        if station.detector:
+            self._announce(station.layout.names)
         sampling = self._sample(owner, station, sensor, fields)
-        if station.detector is None:
-            return
-        self._announce(station.layout.names)
-        if not sampling and self._first_records >= enough:
-            if station.review_at:
-                self._check_new_fields(station, sensor, fields)
+        if station.detector and not sampling and self._first_records >= enough:
+            self._check_unscored(station, sensor, [name for name in fields if is_reading(name, fields[name])])
             station.review_at = sensor.records + (_EVERY if station.review_at else 2 * VOTERS)
 
     def _check_names(self, fields: Mapping[str, Any], enough: int) -> None:
@@ -87,6 +85,7 @@ class Review:
         self._samples[owner] = None
         for name in station.layout.names[: station.layout.numeric]:
             self._judge(name, list(sample[name].values()))
+        self._check_unscored(station, sensor, list(sample))
         return False
 
     def _judge(self, name: str, series: list[list[float]]) -> None:
@@ -102,14 +101,13 @@ class Review:
             advice = f"if that stands for no reading, give --missing-values={number:g}"
             self._warn(number, f"{excerpt(name)} is sometimes {number:g}; {advice}")
 
-    def _check_new_fields(self, station: Station, sensor: Sensor, fields: Mapping[str, Any]) -> None:
-        if self._settings.features:
-            return
-        for name in sorted(fields.keys() - self._unscored - {*station.layout.names}, key=str):
-            if is_reading(name, fields[name]):
-                whose = f"the first records of {excerpt(sensor.name)}" if sensor.name else "the first records"
+    def _check_unscored(self, station: Station, sensor: Sensor, numeric: list[str]) -> None:
+        left_out = self._unscored.union(station.layout.names)
+        whose = f"the first records of {excerpt(sensor.name)}" if sensor.name else "the first records"
+        for name in () if self._settings.features else numeric:
+            if name not in left_out:
                 self._warn(
-                    ("late", name),
+                    ("unscored", name),
                     f"{excerpt(name)} is not scored, as it was no number in most of {whose}; "
                     "to score it, list it in --features",
                 )

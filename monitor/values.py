@@ -27,6 +27,10 @@ def as_number(value: object) -> float | None:
     return number if math.isfinite(number) else math.nan
 
 
+def beyond_limit(name: str) -> Refused:
+    return Refused("out_of_range", f"{excerpt(name)} is beyond the limit of ±{MAX_MAGNITUDE:g}")
+
+
 def as_label(name: str, value: object) -> str | None:
     """A key or a category as text, or None if it is missing. 7, 7.0 and "7" are the same."""
     if isinstance(value, str):

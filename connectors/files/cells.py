@@ -111,7 +111,7 @@ def decimal_marks(
             continue
         # 987 beside 1.204 looks like thousands. A column of 1.204 and 0.987 has proved otherwise.
         may_be_thousands = separator == ";" and any(cell.isdigit() and len(cell) == 3 for cell in column)
-        if with_comma or (doubtful and (may_be_thousands or len(own) == 2)):
+        if with_comma or (doubtful and (may_be_thousands or len(settled) == 2)):
             cell = (with_comma or doubtful)[0]
             raise job.error(
                 f"{excerpt(cell)} in the column {excerpt(name)} could be {read_number(cell, 'point')} or "

@@ -14,6 +14,7 @@ from connectors.files.text import DAMAGED, TOO_LONG, line_blocks
 from connectors.records import Record, Refused, Rejection, excerpt, oversized
 
 _HEAD_CHARACTERS = 1 << 18
+_COMMENT = ("# ", "```")  # "#7" can be a sensor's name
 _TOTALS = frozenset(
     spelling + colon
     for word in ("total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean")
@@ -105,9 +106,9 @@ class _Table:
         firsts = set(map(str.strip, columns[0]))
         if "" in firsts or self._first_name in firsts or not self._totals.isdisjoint(firsts):
             return None
-        if "#" in text or "`" in text or any(map(any, columns[named:])):
+        if ("#" in text or "`" in text) and any(map(str.startswith, lines, repeat(_COMMENT))):
             return None
-        return columns[:named]
+        return None if any(map(any, columns[named:])) else columns[:named]
 
     def _sound_columns(self, lines: list[str]) -> _Columns:
         rows = [cells for cells in map(self._cells, lines) if isinstance(cells, list)]
@@ -143,7 +144,7 @@ class _Table:
             if line.startswith(("#", "```")):
                 return None
             return Refused("not_a_record", f"the row has {len(cells):,} values for {named:,} columns")
-        if line.startswith(("# ", "```")):
+        if line.startswith(_COMMENT):
             return None
         if bare[0] in self._totals:
             return Refused("not_a_record", f"the row is a summary of the others ({excerpt(bare[0])})")

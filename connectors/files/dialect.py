@@ -4,7 +4,7 @@ import re
 from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
-from connectors.files.header import Row, Sample, filled_width, is_units, kind_of
+from connectors.files.header import Row, Sample, filled_width, kind_of
 from connectors.files.job import Job
 from connectors.files.rows import ONE_COLUMN, cells_of, whole_rows
 from connectors.files.text import DAMAGED, TOO_LONG
@@ -42,7 +42,7 @@ def detect(lines: list[str], job: Job) -> Dialect:
     header = _header(sample, job)
     if header:
         data = [row for row in sample.rows if row.line > header.line]
-        while data and is_units(data[0].cells) and sample.regular:
+        while data and sample.holds_units(data[0].cells):
             job.tell(f"skipped line {data.pop(0).line}, which holds units")
     else:
         data = sample.rows[0 if job.file.header_line == 0 else _first_of_full_width(sample) :]

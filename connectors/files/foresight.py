@@ -1,4 +1,4 @@
-"""Questions about a file that its first record may not answer: which fields it has, and how its times read."""
+"""What a file's first record may not tell: which fields there are, and how its times are read."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -104,5 +104,6 @@ def _refuse_doubtful_number(first: float | str, job: Job) -> None:
     if packed := _PACKED_DATE.fullmatch(str(first)):
         pattern, unit = ("%Y%m%d%H%M", "ms") if packed["clock"] else ("%Y%m%d", "s")
         raise job.error(
-            f"the time {first} could be a date or Unix time; give --time-format {pattern} or --time-format {unit}"
+            f"the time {first} could be a date or Unix time; "
+            f"give --time-format {pattern} or --time-format {unit}"
         )

@@ -13,8 +13,9 @@ from connectors.times import is_date, is_time_of_day
 Kind = Literal["gap", "number", "time", "text"]
 
 _UNIT = re.compile(
-    r"[\[(].*[\])]|.{0,8}[°%/µμ²³℃Ω].{0,12}|-|units?|text|date|(?:deg ?)?[cfk]|[kmun]?(?:[gmsvawjnl]|pa|hz|wh|va)"
-    r"|m?bar[ag]?|psi[ag]?|rpm|pp[mb]|db|lu?x|gpm|min|sec|h|pcs|counts?|kg|eur|usd|utc|ts|rn|avg|smp|max|tot",
+    r"[\[(].*[\])]|.{0,8}[°%/µμ²³℃Ω].{0,12}|-|units?|text|date|(?:deg ?)?[cfk]"
+    r"|[kmun]?(?:[gmsvawjnl]|pa|hz|wh|va)|utc|ts|rn|avg|smp|max|tot"
+    r"|m?bar[ag]?|psi[ag]?|rpm|pp[mb]|db|lu?x|gpm|min|sec|h|pcs|counts?|kg|eur|usd",
     re.IGNORECASE,
 )
 
@@ -77,10 +78,11 @@ class Sample:
             return [row for row in rows[: self.first_data + 1] if self._has_numbers_for_names(row.cells)][:1]
         folded = set(map(fold, wanted))
 
-        def merit(row: Row) -> tuple[int, bool, bool, int]:
+        def merit(row: Row) -> tuple[int, ...]:
             names = {fold(cell[:600]) for cell in row.cells if cell}
             fits = self.least_names - 1 <= len(row.cells) and filled_width(row.cells) <= self.width
-            return len(names & folded), fits, not is_units(row.cells), len(names)
+            full = sum(map(bool, row.cells)) >= self.least_names
+            return len(names & folded), fits, full, not _looks_like_units(row.cells), len(names)
 
         best = max(map(merit, candidates))
         likeliest = [row for row in candidates if merit(row) == best]
@@ -88,6 +90,12 @@ class Sample:
         while len(likeliest) > 1 and likeliest[1].line > likeliest[0].line + 1:
             del likeliest[0]
         return likeliest
+
+    def holds_units(self, cells: list[str]) -> bool:
+        over_numbers = [cells[column] for column in self._numeric if column < len(cells)]
+        if "text" not in map(kind_of, over_numbers) or self._repeats_a_label(cells):
+            return False
+        return _looks_like_units(cells)
 
     def _is_data(self, cells: list[str]) -> bool:
         if len(cells) != self.width:
@@ -138,7 +146,7 @@ class Sample:
         )
 
 
-def is_units(cells: list[str]) -> bool:
+def _looks_like_units(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if "number" in {kind_of(cell) for cell in filled} or any(map(is_date, filled)):
         return False

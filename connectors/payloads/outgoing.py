@@ -7,7 +7,7 @@ from connectors.times import format_time
 
 
 def as_message(record: Record, time_field: str | None) -> bytes:
-    """A time that needed settings or the rest of the file to be read goes as ISO 8601, which needs neither."""
+    """A time that took a setting or the rest of the file to read goes as ISO 8601, which takes neither."""
     document = dict(record.fields)
     if record.time is not None and time_field:
         document[time_field] = format_time(record.time)

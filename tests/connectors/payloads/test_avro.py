@@ -1,0 +1,128 @@
+import base64
+import sys
+import uuid
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from connectors.input_options import RegistryOptions
+from connectors.payloads import Decoder, TryAgain
+from connectors.records import InputError, Record
+from tests.support.reading import outline, seeded
+from tests.support.registry import FakeRegistry, avro
+
+
+def record(name, **fields):
+    return {"type": "record", "name": name, "fields": [{"name": n, "type": t} for n, t in fields.items()]}
+
+
+MOTOR = record("Motor", rpm="int")
+PUMP = record(
+    "Pump",
+    id="string",
+    at={"type": "long", "logicalType": "timestamp-millis"},
+    flow=["null", "double"],
+    motor=MOTOR,
+    axes={"type": "array", "items": "double"},
+)
+VALUE = {
+    "id": "a",
+    "at": datetime(2026, 3, 9, tzinfo=UTC),
+    "flow": 1.5,
+    "motor": {"rpm": 9},
+    "axes": [float("nan")],
+}
+FIELDS = {"id": "a", "at": "2026-03-09T00:00:00+00:00", "flow": 1.5, "motor.rpm": 9, "axes.0": None}
+MESSAGE = avro(PUMP, VALUE, 1)
+
+
+@pytest.fixture
+def registry():
+    with FakeRegistry() as running:
+        running.add(1, PUMP)
+        yield running
+
+
+@pytest.fixture
+def decode(registry):
+    decoder = Decoder(registry=RegistryOptions(schema_registry=f"http://me:hunter%402@{registry.address}/"))
+    return lambda value, key=None, headers=(): decoder.decode(value, key, ("t", 0, 0), headers)
+
+
+def test_a_schema_is_fetched_once_with_the_login_and_decodes_every_message(registry, decode):
+    assert outline(decode(MESSAGE) + decode(MESSAGE)) == [FIELDS] * 2
+    assert registry.requests == [("/schemas/ids/1", "Basic " + base64.b64encode(b"me:hunter@2").decode())]
+
+
+def test_the_schema_may_be_named_by_a_guid_or_in_a_header(registry, decode):
+    guid = uuid.UUID(int=7)
+    registry.add(f"/schemas/guids/{guid}", PUMP)
+    frame, datum = b"\x01" + guid.bytes, avro(PUMP, VALUE)
+    assert (
+        outline(decode(frame + datum) + decode(datum, headers=[("__value_schema_id", frame)])) == [FIELDS] * 2
+    )
+
+
+def test_a_schema_may_refer_to_another(registry, decode):
+    registry.add("/subjects/motor%2Fv/versions/3", MOTOR)
+    registry.add(2, record("Fan", motor="Motor"), references=[{"subject": "motor/v", "version": 3}])
+    assert outline(decode(avro(MOTOR, {"rpm": 9}, 2))) == [{"motor.rpm": 9}]
+
+
+def test_a_key_with_a_schema_is_decoded_and_any_other_is_text(registry, decode):
+    registry.add(2, "string")
+    assert decode(MESSAGE, avro("string", "pump-7", 2))[0].key == "pump-7"
+    assert decode(MESSAGE, b"pump-8")[0].key == "pump-8"
+
+
+@pytest.mark.parametrize("status", [401, 404, 429, 503, 200])
+def test_a_registry_that_gives_no_schema_is_tried_again_and_costs_no_message(registry, decode, status):
+    registry.failure = status
+    with pytest.raises(TryAgain, match=str(status)):
+        decode(MESSAGE)
+    registry.failure = None
+    assert outline(decode(MESSAGE)) == [FIELDS]
+
+
+def test_a_registry_that_is_down_is_tried_again_and_its_url_is_not_told(registry, decode):
+    registry.__exit__()
+    with pytest.raises(TryAgain) as outage:
+        decode(MESSAGE)
+    assert str(outage.value) == "cannot reach the schema registry: Connection refused"
+
+
+def test_an_id_that_the_registry_denies_is_rejected_after_one_look_up(registry, decode):
+    assert outline(decode(avro(PUMP, VALUE, 9)) + decode(avro(PUMP, VALUE, 9))) == ["undecodable"] * 2
+    assert len(registry.requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("schema", "more", "detail"),
+    [
+        (record("Node", next=["null", "Node"]), {}, "32 levels"),
+        ({"type": "array", "items": "null"}, {}, "take no bytes"),
+        ({"type": "nonsense"}, {}, "not valid Avro"),
+        ("message A {}", {"schemaType": "PROTOBUF"}, "PROTOBUF"),
+        (record("Wide", x="double"), {}, "does not fit"),
+        (record("Narrow", x="null"), {}, "more bytes"),
+    ],
+)
+def test_a_message_that_its_schema_cannot_safely_read_is_rejected(registry, decode, schema, more, detail):
+    registry.add(2, schema, **more)
+    (rejection,) = decode(b"\x00\x00\x00\x00\x02\x00")
+    assert detail in rejection.detail
+
+
+def test_a_registry_without_fastavro_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fastavro", None)
+    with pytest.raises(InputError, match=r"inlier\[avro\]"):
+        Decoder(registry=RegistryOptions(schema_registry="http://127.0.0.1:1"))
+
+
+@seeded
+@given(st.integers(5, len(MESSAGE)), st.binary(max_size=20))
+def test_any_bytes_after_the_frame_give_a_record_or_a_named_rejection(decode, cut, noise):
+    (item,) = decode(MESSAGE[:cut] + noise)
+    assert isinstance(item, Record) or item.reason == "undecodable"
