@@ -187,11 +187,12 @@ def median_seconds(function: Callable[[Any], object], arguments: np.ndarray) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
-    parser.add_argument("--slow", action="store_true", help="compare dcfo and thorough on every case instead")
+    parser.add_argument("--slow", type=int, metavar="N", help="only dcfo and thorough, on one outlier in N")
     arguments = parser.parse_args()
     cases = read_cases(arguments.data)
     if arguments.slow:
-        report_nearest(cases, ["closest, thorough", "dcfo"])
+        outliers = set(list(dict.fromkeys(case[:4] for case in cases))[:: arguments.slow])
+        report_nearest([case for case in cases if case[:4] in outliers], ["dcfo", "closest, thorough"])
         return
     report_paper(arguments.data)
     report_nearest(cases, ["closest, fast", "sparse", "nearest inlier"])

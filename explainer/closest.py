@@ -22,7 +22,7 @@ class Budget(NamedTuple):
     scans: int  # of the patch, for each repair
 
 
-FAST = Budget(rows=192, walkers=8, scans=350)
+FAST = Budget(rows=192, walkers=8, scans=256)
 THOROUGH = Budget(rows=512, walkers=40, scans=16_000)
 
 _ATTEMPTS = 4

@@ -7,7 +7,7 @@ only ever moves away from the origin, so a caller can give up as soon as it is t
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
 from explainer.compiled import Floats, kernel
 
@@ -77,7 +77,7 @@ def require(projection: Projection, active: int, normal: Floats, bound: float) -
                 basis[active, f] -= along * basis[i, f]
         across2 = dot(basis[active], basis[active])
         independent = active < len(point) and across2 > 1e-18 * dot(normal, normal)
-        step, blocking = shortfall / across2 if independent else np.inf, -1
+        step, blocking = shortfall / across2 if independent else np.inf, int64(-1)
         for i in range(active - 1, -1, -1):
             remainder = triangle[i, active]
             for j in range(i + 1, active):
