@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from kafka import TopicPartition
+from kafka.admin import OffsetSpec
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import CommitFailedError, KafkaTimeoutError, RebalanceInProgressError
 from pydantic import ValidationError
@@ -110,6 +111,9 @@ class Inbox:
         first = consumer.beginning_offsets([place], timeout_ms=TIMEOUT_MS)[place]
         end = consumer.end_offsets([place], timeout_ms=TIMEOUT_MS)[place]
         bookmark = Bookmark.read(committed) if committed else Bookmark(first)
+        if bookmark.offset > end:  # which stops at an open transaction, so look at the true end
+            with self._feed.cluster.admin() as admin:
+                end = admin.list_partition_offsets({place: OffsetSpec.LATEST})[place].offset
         if not first <= bookmark.offset <= end:
             log.error(
                 "%s: events may be lost: it was at offset %d of %s, partition %d, which now spans %d to %d",
@@ -137,7 +141,7 @@ class Inbox:
         published = message.timestamp / 1000 if message.timestamp > 0 else time.time()
         if (message.value or b"").startswith(_ALERT):
             if self._reminders:
-                self._reminders.hear((message.key or b"").decode(errors="replace"), published)
+                self._reminders.hear((message.key or b"").decode(errors="replace"), published, message.value)
         elif event := self._parse(message):
             letter = Letter(event, message.partition, message.offset, published)
             if message.offset >= self._saved[message.partition].offset:

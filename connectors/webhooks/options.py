@@ -77,7 +77,7 @@ class TargetOptions(Options):
 class WebhookOptions(Options):
     """Webhooks."""
 
-    webhook: list[str] = Field(default_factory=list, repr=False)
+    webhook: list[str] = Field(default=[], repr=False)
     """A URL that is sent each incident's start and end; repeat it for more. JSON is signed with
     INLIER_WEBHOOK_SECRET."""
     webhook_format: Literal["json", "slack", "teams", "alertmanager"] = "json"

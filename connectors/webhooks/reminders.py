@@ -2,7 +2,9 @@
 
 from collections.abc import Collection
 
-from connectors.events import IncidentEvent
+from pydantic import ValidationError
+
+from connectors.events import Alert, IncidentEvent
 from connectors.webhooks.answers import Answer, Kind
 from connectors.webhooks.outbox import Letter
 
@@ -20,6 +22,7 @@ class Reminders:
     def __init__(self) -> None:
         self._open: dict[str, Letter] = {}
         self._heard: dict[str, float] = {}  # when each one's latest alert was published
+        self._latest: dict[str, bytes] = {}  # that alert, which is parsed only when it is needed
         self._round: list[str] = []  # the sensors still to be repeated this time
         self._next_round = 0.0
 
@@ -31,9 +34,9 @@ class Reminders:
         elif key in self._open and self._open[key].event.incident == letter.event.incident:
             self._forget(key)
 
-    def hear(self, key: str, published: float) -> None:
+    def hear(self, key: str, published: float, alert: bytes) -> None:
         if key in self._heard:
-            self._heard[key] = published
+            self._heard[key], self._latest[key] = published, alert
 
     def drop(self, partitions: Collection[int]) -> None:
         for key in [key for key, letter in self._open.items() if letter.partition in partitions]:
@@ -54,11 +57,22 @@ class Reminders:
             self._round = [key for key, heard in self._heard.items() if now - heard <= _STALE_SECONDS]
             self._next_round = now + _EVERY_SECONDS
         batch, self._round = self._round[:_BATCH], self._round[_BATCH:]
-        return [self._open[key].event for key in batch if key in self._open]
+        return [self._up_to_date(key) for key in batch if key in self._open]
 
     def settle(self, answer: Answer, now: float) -> None:
         if answer.kind is not Kind.ACCEPTED:
             self._round, self._next_round = [], now + max(_EVERY_SECONDS, answer.retry_after)
 
+    def _up_to_date(self, key: str) -> IncidentEvent:
+        """A fault may have grown since it began, and its repair with it."""
+        opened = self._open[key].event
+        try:
+            alert = Alert.model_validate_json(self._latest[key])
+        except (KeyError, ValidationError):
+            return opened
+        news = {**vars(alert), "type": opened.type, "id": opened.id}
+        return opened.model_copy(update=news) if alert.incident == opened.incident else opened
+
     def _forget(self, key: str) -> None:
         del self._open[key], self._heard[key]
+        self._latest.pop(key, None)

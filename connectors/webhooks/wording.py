@@ -61,8 +61,8 @@ def _opening(event: IncidentEvent) -> tuple[str, list[str]]:
     details.append(_readings(event))
     if event.filled:
         details.append(f"Missing, so held at the last value: {', '.join(event.filled)}")
-    if event.time:
-        details.append(f"Since {_moment(event.time)}")
+    if event.started:
+        details.append(f"Since {_moment(event.started)}")
     return advice, details
 
 

@@ -7,7 +7,7 @@ from connectors.events import KafkaSource, encode
 from connectors.kafka.member import POLL_RECORDS
 from connectors.kafka.messages import Outgoing
 from connectors.kafka.topics import Topic
-from connectors.webhooks.bookmarks import place_new_bookmarks
+from connectors.webhooks.bookmarks import Bookmark, place_new_bookmarks
 from connectors.webhooks.inbox import Feed, Inbox
 from connectors.webhooks.outbox import CAPACITY, Outbox
 from tests.support.pipeline import Pipeline, wait_for
@@ -87,6 +87,23 @@ def test_a_backlog_stays_in_the_topic_until_there_is_room(alerts):
             taken += alerts.keys
             alerts.outbox.letters.clear()
     assert taken == keys
+
+
+def test_skipping_to_the_end_during_a_transaction_does_not_bring_history_back(alerts):
+    alerts.publish("a")
+    place, cluster = TopicPartition(alerts.feed.topic, 0), alerts.feed.cluster
+    with cluster.producer(transactional_id=alerts.feed.topic) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        alerts.message("b").send(producer)
+        producer.flush()
+        with cluster.consumer(group_id=alerts.feed.group_of("ops")) as by_hand:
+            by_hand.commit({place: Bookmark(2).written()})
+        with alerts.open() as inbox:
+            wait_for(lambda: inbox.read(0.05) or inbox.settled, "the partition")
+            producer.commit_transaction()
+            alerts.publish("c")
+            assert (alerts.read_until(inbox, "c"), alerts.losses) == (["c"], [])
 
 
 def test_events_that_retention_removed_are_reported(alerts, caplog):

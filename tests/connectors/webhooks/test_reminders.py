@@ -1,3 +1,4 @@
+from connectors.events import Alert, Repair, encode
 from connectors.webhooks.answers import Answer, Kind
 from connectors.webhooks.outbox import Letter
 from connectors.webhooks.reminders import Reminders
@@ -17,9 +18,19 @@ def test_an_incident_without_alerts_is_left_to_lapse_and_later_forgotten():
     (opened, _), reminders, day = incident(), Reminders(), 86400
     reminders.note(Letter(opened, 0, 0, 0))
     assert reminders.due(2 * day) == []
-    reminders.hear(opened.key, 3 * day)
+    reminders.hear(opened.key, 3 * day, b"")
     assert reminders.due(3 * day) == [opened]
     assert (reminders.due(11 * day), reminders.oldest(0)) == ([], None)
+
+
+def test_a_repeat_carries_the_latest_advice_of_the_same_incident():
+    (opened, _), reminders = incident(), Reminders()
+    reminders.note(Letter(opened, 0, 0, 0))
+    later = vars(opened) | {"type": "alert", "repair": Repair(status="found", summary="lower it more")}
+    reminders.hear(opened.key, 0, encode(Alert(**later)))
+    assert [(each.type, each.repair.summary) for each in reminders.due(0)] == [(opened.type, "lower it more")]
+    reminders.hear(opened.key, 0, encode(Alert(**later | {"incident": "another"})))
+    assert reminders.due(60) == [opened]
 
 
 def test_many_incidents_go_in_batches_and_a_failure_ends_the_round():

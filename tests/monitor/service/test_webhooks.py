@@ -95,7 +95,7 @@ def test_two_workers_send_each_event_once_and_the_survivor_of_a_crash_sends_the_
 
 def test_an_open_incident_is_repeated_to_alertmanager_after_both_restart(pipeline, tmp_path):
     rows, port = readings(99, sensors=1), free_port()
-    fault = [{**rows[-1], "time": rows[-1]["time"] + step, "a": 50.0} for step in (1, 2)]
+    fault = [{**rows[-1], "time": rows[-1]["time"] + step, "a": 50.0 * step} for step in (1, 2)]
     calm = [{**row, "time": row["time"] + 200} for row in rows[:60]]
     flags = [
         *FLAGS,
@@ -114,6 +114,7 @@ def test_an_open_incident_is_repeated_to_alertmanager_after_both_restart(pipelin
         assert server.get("/api/v2/alerts") == []
         worker = pipeline.start(*flags)
         (after,) = worker.wait_for(lambda: server.get("/api/v2/alerts"), "the reminder")
+        assert "lower a from 100" in after["annotations"]["summary"]
         assert after["fingerprint"] == before["fingerprint"]
         assert worker.metric(ATTEMPTS) == 0
         pipeline.publish(calm)
