@@ -51,7 +51,10 @@ def read_number(text: str, mark: Mark) -> int | float | None:
 
 
 def is_number(text: str) -> bool:
-    return len(text) <= _LONGEST and any(grammar.fullmatch(_plain(text)) for grammar in _GRAMMAR.values())
+    if len(text) > _LONGEST:
+        return False
+    text = _plain(text)
+    return bool(_GRAMMAR["point"].fullmatch(text) or _GRAMMAR["comma"].fullmatch(text))
 
 
 def is_ambiguous(text: str) -> bool:
@@ -63,7 +66,9 @@ def proven_marks(texts: Iterable[str]) -> set[Mark]:
     """The marks without which some of these numbers cannot be read."""
     proven: set[Mark] = set()
     for text in texts:
-        if len(text) <= _LONGEST:
+        # Only a mark that is written can be proved, and once is enough.
+        open_to_proof = ("." in text and "point" not in proven) or ("," in text and "comma" not in proven)
+        if (open_to_proof or text.count(".") > 1 or text.count(",") > 1) and len(text) <= _LONGEST:
             fitting = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(_plain(text))]
             if len(fitting) == 1:
                 proven.update(fitting)

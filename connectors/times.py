@@ -13,9 +13,10 @@ FORMATS = (*DATE_ORDERS, *UNITS, "spreadsheet")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)
-_FIRST, _LAST = -62_135_596_800, 253_402_300_799  # the years 1 to 9999
+_FIRST, _LAST = -62_135_596_800.0, 253_402_300_799.0  # the years 1 to 9999
 _SPREADSHEET_EPOCH = 25_569  # 1 January 1970, as a spreadsheet numbers its days
 _LONGEST = 100
+_from_iso = datetime.fromisoformat
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -38,13 +39,13 @@ _WRITTEN = re.compile(
 def parse_time(value: object, form: str | None = None) -> float | None:
     """Unix seconds, or None for no value. `form` is needed only where the value alone leaves doubt."""
     # The common case, kept quick. fromisoformat would read 18.30 as 18 o'clock, hence the colon.
-    if type(value) is str and value[13:14] == ":" and value[4] == "-" and form is None:
+    if type(value) is str and value[13:14] == ":" and form is None:
         try:
-            moment = datetime.fromisoformat(value)
+            moment = _from_iso(value)
         except ValueError:
             pass
         else:
-            seconds = (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)).total_seconds()
+            seconds = (moment - (_NAIVE_EPOCH if moment.tzinfo is None else _EPOCH)).total_seconds()
             if _FIRST <= seconds <= _LAST:
                 return seconds
     if isinstance(value, str):

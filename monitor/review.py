@@ -8,6 +8,7 @@ from connectors.columns import listed
 from connectors.options import suggest
 from connectors.records import excerpt
 from connectors.times import time_fields
+from monitor.gaps import HOLD
 from monitor.inference import VOTERS, is_reading
 from monitor.sensor import Sensor
 from monitor.settings import Settings
@@ -47,6 +48,7 @@ class Review:
         sampling = self._sample(owner, station, sensor, fields)
         if station.detector and not sampling and self._first_records >= enough:
             self._check_unscored(station, sensor, [name for name in fields if is_reading(name, fields[name])])
+            self._check_gaps(sensor)
             station.review_at = sensor.records + (_EVERY if station.review_at else 2 * VOTERS)
 
     def _check_names(self, fields: Mapping[str, Any], enough: int) -> None:
@@ -111,6 +113,11 @@ class Review:
                     f"{excerpt(name)} is not scored, as it was no number in most of {whose}; "
                     "to score it, list it in --features",
                 )
+
+    def _check_gaps(self, sensor: Sensor) -> None:
+        whose = f" of {excerpt(sensor.name)}" if sensor.name else ""
+        for name in (name for name, records in sensor.gaps.items() if records > HOLD):
+            self._warn(("gap", name), f"{excerpt(name)}{whose} has stopped reporting, and is being filled in")
 
     def _warn(self, subject: object, warning: str) -> None:
         if subject not in self._told and len(self._told) < _MOST_TOLD:

@@ -11,7 +11,7 @@ from connectors.files.text import DAMAGED, TOO_LONG
 from connectors.records import MAX_FIELDS, MAX_NAME_LENGTH, excerpt, long_name, oversized
 
 _SEPARATORS = ("\t", ";", "|", ",", " ", ONE_COLUMN)
-_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 1 << 16
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 1 << 15
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 
@@ -76,7 +76,8 @@ def _refuse_non_text(lines: list[str], job: Job) -> None:
 def _sample(lines: list[str], separator: str, job: Job) -> Sample:
     """A comment is read without its mark, since numpy writes the names as one."""
     rows, number, size, first = [], 1, 0, job.file.header_line or 0
-    for text in chain.from_iterable(whole_rows([lines], separator, None)):
+    blocks = (lines[start : start + _SAMPLE_ROWS] for start in range(0, len(lines), _SAMPLE_ROWS))
+    for text in chain.from_iterable(whole_rows(blocks, separator, None)):
         line, number = number, number + 1 + text.count("\n")
         if line < first or text == TOO_LONG or text.startswith("```"):
             continue

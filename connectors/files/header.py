@@ -25,7 +25,7 @@ class Row(NamedTuple):
     cells: list[str]  # without the spaces around them
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _short_kind(cell: str) -> Kind:
     if cell.lower() in GAP_WORDS:
         return "gap"

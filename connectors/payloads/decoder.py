@@ -10,7 +10,7 @@ from connectors.fields import Clock, MissingValues, tidy
 from connectors.input_options import InputOptions, RegistryOptions
 from connectors.payloads.avro import KEY_HEADER, VALUE_HEADER, Headers, Schemas, unframe
 from connectors.payloads.documents import parse_json, records_of
-from connectors.payloads.line_protocol import is_point, read_points
+from connectors.payloads.line_protocol import read_points
 from connectors.payloads.registry import Registry
 from connectors.records import (
     MAX_FIELDS,
@@ -82,7 +82,7 @@ class Decoder:
             text = value.decode()
         except UnicodeDecodeError:
             raise Refused("undecodable", "not JSON or line protocol: it is not UTF-8 text") from None
-        if text and not is_point(text.partition("\n")[0]):
+        if "=" not in text:
             with suppress(orjson.JSONDecodeError):  # a lone number or string
                 return records_of(orjson.loads(text), source, name, self._form)
         return read_points(text, source, name, self._form)

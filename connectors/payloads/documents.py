@@ -26,6 +26,7 @@ MAX_BATCH = 50_000
 """Records in one message."""
 
 _LONGEST_SPREAD = 16  # items; a longer array, such as a waveform, stays one unscored field
+_NESTED = frozenset((dict, list))
 _MOST_DIGITS = 40  # of an integer; int() is slow on thousands
 
 
@@ -98,6 +99,9 @@ def metric(
 
 def flatten(document: dict[str, Any]) -> dict[str, Any]:
     """Nested values get dotted names: motor.temperature, axes.0."""
+    is_flat = _NESTED.isdisjoint(map(type, document.values()))
+    if is_flat and len(document) <= MAX_FIELDS and max(map(len, document), default=0) <= MAX_NAME_LENGTH:
+        return document
     fields: dict[str, Any] = {}
     _spread(document.items(), "", 1, fields)
     return fields
@@ -140,7 +144,7 @@ def _check_depth(values: Iterable[Any], depth: int) -> None:
     if depth > MAX_DEPTH:
         raise too_deep()
     for value in values:
-        if type(value) in (dict, list):
+        if type(value) in _NESTED:
             _check_depth(value.values() if type(value) is dict else value, depth + 1)
 
 

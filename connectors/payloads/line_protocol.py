@@ -9,10 +9,10 @@ from connectors.records import Record, Refused, Rejection, Source, excerpt
 from connectors.times import UNITS, parse_time
 
 # Possessive quantifiers keep the time linear, whatever the line.
-_NAME = r"(?:[^\\,= ]|\\.)++"
-_VALUE = r'"(?:[^\\"]|\\.)*+"|[^", ]++'
+_NAME = r"(?:[^\\,= ]++|\\.)++"
+_VALUE = r'"(?:[^\\"]++|\\.)*+"|[^", ]++'
 _POINT = re.compile(
-    rf"((?:[^\\, ]|\\.)++)((?:,{_NAME}={_NAME})*+) ++"
+    rf"((?:[^\\, ]++|\\.)++)((?:,{_NAME}={_NAME})*+) ++"
     rf"({_NAME}=(?:{_VALUE})(?:,{_NAME}=(?:{_VALUE}))*+)(?: ++(-?[0-9]{{1,19}}))?"
 )
 _TAG = re.compile(rf",({_NAME})=({_NAME})")
@@ -35,9 +35,10 @@ def read_points(text: str, source: Source, key: str | None, form: str | None) ->
     lines = [line for line in map(str.strip, text.split("\n")) if line and not line.startswith("#")]
     if not lines:
         return [Rejection("empty", "the value holds only comments and blank lines", source)]
-    if not any(map(is_point, lines)):
+    items = [read_point(line, source, key, form) for line in lines]
+    if isinstance(items[0], Rejection) and not any(map(is_point, lines)):
         return [Rejection("undecodable", f"not JSON or line protocol: {excerpt(lines[0])}", source)]
-    return [read_point(line, source, key, form) for line in lines]
+    return items
 
 
 def read_point(line: str, source: Source, key: str | None, form: str | None) -> Record | Rejection:
