@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable
 
 from connectors.records import Record, Rejection
@@ -11,6 +12,7 @@ from monitor.terminal import status
 
 _PATIENCE = 1.0  # seconds before the first line, which a short replay never gets
 _INTERVAL = 0.2
+_MEMORY = 150  # lines that the rate is averaged over: steady, yet a pause to compile is soon forgotten
 _BAR = 12
 _SAMPLES, _SAMPLE_BYTES = 16, 65536
 
@@ -23,21 +25,19 @@ class Progress:
     ) -> None:
         self._monitor, self._expected, self._clock = monitor, expected, clock
         self._records = self._alerts = 0
-        self._latest = clock(), 0  # the time and the records at the last line
-        self._due = self._latest[0] + _PATIENCE
-        self._rate = 0.0
+        self._past = deque([(clock(), 0)], maxlen=_MEMORY)  # the time and the records at each line
+        self._due = self._past[0][0] + _PATIENCE
 
     def __call__(self, item: Record | Rejection, outcome: Outcome) -> None:
         self._records += 1
         self._alerts += outcome.alert
         if (now := self._clock()) >= self._due:
-            # Smoothed, but quick to forget a pause such as compiling.
-            rate = (self._records - self._latest[1]) / (now - self._latest[0])
-            self._rate += 0.2 * (rate - self._rate) if self._rate else rate
-            self._latest, self._due = (now, self._records), now + _INTERVAL
-            status(self._line())
+            then, records_then = self._past[0]
+            self._past.append((now, self._records))
+            self._due = now + _INTERVAL
+            status(self._line(rate=(self._records - records_then) / (now - then)))
 
-    def _line(self) -> str:
+    def _line(self, rate: float) -> str:
         """The most telling parts come first, since a narrow terminal cuts the end off."""
         census, parts = self._monitor.census(), [counted(self._records, "record")]
         if census.warming:
@@ -51,8 +51,8 @@ class Progress:
             share = min(self._records / self._expected, 0.99)
             bar = f"[{'#' * round(share * _BAR):.<{_BAR}}] {share:.0%}  "
             if self._records < self._expected:
-                parts.append(f"{duration(round((self._expected - self._records) / self._rate))} left")
-        return bar + ", ".join([*parts, f"{self._rate:,.0f}/s"])
+                parts.append(f"{duration(round((self._expected - self._records) / rate))} left")
+        return bar + ", ".join([*parts, f"{rate:,.0f}/s"])
 
 
 def estimate_rows(path: str) -> int | None:

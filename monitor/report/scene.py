@@ -41,7 +41,7 @@ class Scene:
     def columns(self, first: str | None) -> list[int]:
         """After `first`: the changed features, largest change first, then those furthest out of line."""
         away = np.abs(self._record - self._neighbourhood) * self._weights
-        order = np.lexsort((-away, -self._change(), [name != first for name in self.names]))
+        order = np.lexsort((-away, -self._change(), np.array([name != first for name in self.names])))
         return [int(column) for column in order[:MOST_FEATURES]]
 
     def describe_feature(self, column: int) -> dict[str, Any]:

@@ -31,15 +31,17 @@ function keyRow(key, incidents, tall, openIncident) {
     calm: "no alerts",
     warming: "not scored",
   }[state];
+  const mild = incidents.length > 0 && incidents.every(isMild);
   const draw = (width, height) => drawScores(key, incidents, openIncident, width, height);
   return html(
     "div",
-    { class: `key ${state}${incidents.length && incidents.every(isMild) ? " mild" : ""}` },
+    { class: `key ${state}${mild ? " mild" : ""}` },
     html(
       "div",
       { class: "who" },
       html("h3", {}, keyName(key.name)),
       html("p", {}, facts),
+      mild && html("p", {}, "barely over the threshold"),
       key.partial && html("p", {}, "charted from an alert on"),
     ),
     key.scored

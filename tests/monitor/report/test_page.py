@@ -144,6 +144,14 @@ def test_one_constant_feature_without_key_or_time_is_drawn_by_row(show):
     expect(page.locator(".plane .arrow")).to_be_attached()
 
 
+@pytest.mark.parametrize(("usual", "odd", "apart"), [(1e-12, 3e-12, 1e-4), (1e29, -1e29, 1e7), (0, 1, 0)])
+def test_extreme_values_times_and_scores_are_all_drawn(show, usual, odd, apart):
+    rows = [{"time": 1e9 + row * apart, "a": odd if row == 200 else usual, "b": usual} for row in range(300)]
+    page = show(rows, "--time=time", "--plain", "--warmup=100", "--threshold=1.001", "--expire-after=1e12")
+    expect(page.locator(".plane .record")).to_be_visible()
+    assert not re.search("NaN|Infinity|undefined", page.inner_html("main"))
+
+
 def test_a_categorical_fault_is_told_in_words(show):
     rows = [{**row, "mode": "manual" if at == 250 else "auto"} for at, row in enumerate(steady())]
     page = show(rows, *QUICK, "--categorical=mode")
