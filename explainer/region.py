@@ -72,7 +72,7 @@ def _lof_k(region: _Neighbourhoods, move: Floats) -> tuple[float, Floats]:
         d[q] = np.sqrt(d2)
     farthest, mean_reach = lists[0, 0], EPSILON
     for o in lists[:, 0]:
-        mean_reach += max(d[o], inner[o]) / k
+        mean_reach += max(float(d[o]), float(inner[o])) / k
         farthest = o if d[o] > d[farthest] else farthest
 
     mean_lrd, slope = 0.0, np.zeros(len(d))  # slope: the score's derivative by the distance to each row
