@@ -15,6 +15,7 @@ from connectors.records import InputError
 
 _Group = TypeVar("_Group", bound=Options)
 _PREFIX = "INLIER_"
+_PASTED = {"```": "a code fence", "\xa0": "a no-break space", "\u201c": "curly quotes"}
 
 
 def add_flags(parser: argparse.ArgumentParser, group: type[Options]) -> None:
@@ -30,7 +31,7 @@ def add_flags(parser: argparse.ArgumentParser, group: type[Options]) -> None:
         elif list in kinds:
             details["action"] = "append"
         flag = "--" + name.replace("_", "-")
-        section.add_argument(flag, default=argparse.SUPPRESS, help=_help(field), **details)
+        section.add_argument(flag, default=argparse.SUPPRESS, help=describe(field).replace("%", "%%"), **details)
 
 
 class Config:
@@ -67,11 +68,17 @@ class Config:
         try:
             content = Path(path).read_bytes()
             utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-            table = tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+            text = content.decode("utf-16" if utf16 else "utf-8-sig")
+            table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         except OSError as error:
             raise InputError(f"cannot read the config file {path}: {error.strerror}") from None
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
         except ValueError as error:
-            raise InputError(f"{path} is not valid UTF-8 TOML: {error}") from None
+            pasted = [what for mark, what in _PASTED.items() if mark in text]
+            hint = f"; it has {pasted[0]}, as text copied from a page often does" if pasted else ""
+            raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
         for written, value in table.items():
             name = written.replace("-", "_")
             if name not in known:
@@ -125,8 +132,8 @@ def _metavar(name: str, kinds: list[Any]) -> str:
     return {tuple: "A,B", int: "N", float: "X"}.get(kinds[0], name.rpartition("_")[2].upper())
 
 
-def _help(field: FieldInfo) -> str:
+def describe(field: FieldInfo) -> str:
     text = " ".join((field.description or "").split())
     if field.default and not isinstance(field.default, bool) and not field.is_required():
         text += f" Default: {field.default}."
-    return text.replace("%", "%%")
+    return text
