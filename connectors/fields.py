@@ -30,6 +30,8 @@ class MissingValues:
 def tidy(fields: dict[str, Any], columns: Columns, missing: MissingValues) -> dict[str, Any]:
     """With names as the settings spell them, and None for each missing value."""
     if not fields.keys() >= columns.names and (respelled := columns.respellings(fields)):
+        # A record that lacks its T may still have a t, and in physics those differ.
+        respelled = {name: wanted for name, wanted in respelled.items() if len(name) > 1}
         fields = {respelled.get(name, name): value for name, value in fields.items()}
     if missing:
         kept = columns.verbatim

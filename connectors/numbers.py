@@ -77,4 +77,6 @@ def proven_marks(texts: Iterable[str]) -> set[Mark]:
 
 def _plain(text: str) -> str:
     text = text if text.isascii() else text.translate(_TYPESET)
-    return "-" + text[:-1] if text.endswith("-") else text  # as business software writes it
+    if text.endswith("-"):  # business software writes a negative number as 5- or as (5)
+        return "-" + text[:-1]
+    return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text

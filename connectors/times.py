@@ -10,6 +10,8 @@ DATE_ORDERS = ("day-first", "month-first")
 UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 FORMATS = (*DATE_ORDERS, *UNITS, "spreadsheet")
 """What --time-format takes, apart from a strptime pattern."""
+SPREADSHEET_DAYS = 30_000, 70_000
+"""The years 1982 to 2091, as a spreadsheet numbers their days."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)

@@ -6,7 +6,7 @@ from typing import Any
 
 from connectors.fields import Clock
 from connectors.records import Refused
-from connectors.times import is_date, is_time_of_day, parse_time, possible_orders
+from connectors.times import SPREADSHEET_DAYS, is_date, is_time_of_day, parse_time, possible_orders
 from monitor.inference import is_reading
 from monitor.suspects import is_named_as_id, is_unix_time, sentinel, suspicion, words
 from monitor.values import as_number
@@ -29,7 +29,7 @@ class Guesses:
                 if value is not None:
                     values.append(value)
         self.time = self._guess_time()
-        self.time_format = time_format or self._guess_date_order()
+        self.time_format = time_format or self._guess_format()
         self.time_problem = self._try_time()
         """Why the times cannot be read as they are."""
         self.key = self._guess_key()
@@ -54,12 +54,22 @@ class Guesses:
             clocks = [name for name in self._values if self._mostly(name, is_time_of_day)]
             is_day_only = ":" not in str(self._values[date][0])
             return f"{date},{clocks[0]}" if clocks and is_day_only and "," not in date + clocks[0] else date
-        return next((name for name in self._values if is_unix_time(name, [self._numbers(name)])), None)
+        unix = (name for name in self._values if is_unix_time(name, [self._numbers(name)]))
+        return next(unix, None) or next(filter(self._counts_days, self._values), None)
+
+    def _counts_days(self, name: str) -> bool:
+        """Whether it is named as the time, and holds dates as a spreadsheet numbers them."""
+        if name.lower() not in ("time", "date", "datetime", "timestamp"):
+            return False
+        days, (first, last) = self._numbers(name), SPREADSHEET_DAYS
+        return bool(days) and first < min(days) and max(days) < last
 
     def _written_times(self) -> list[Any]:
         return list(map(Clock(self.time, None).written, self._records)) if self.time else []
 
-    def _guess_date_order(self) -> str | None:
+    def _guess_format(self) -> str | None:
+        if self.time in self._values and self._counts_days(self.time):
+            return "spreadsheet"
         fitting = (possible_orders(written) for written in self._written_times())
         return next((orders[0] for orders in fitting if len(orders) == 1), None)
 

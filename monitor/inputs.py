@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from connectors.columns import Columns
 from connectors.files import read_records
@@ -12,14 +13,20 @@ from monitor.config import Config
 from monitor.settings import FeatureSettings, Settings
 from monitor.terminal import note
 
+if TYPE_CHECKING:  # it brings numba, which `init` and `publish` can do without
+    from monitor.reference import Reference
+
 FILE_GROUPS = (InputOptions, FileOptions)
 """The settings of every command that reads a file."""
 
 
-def columns_of(settings: FeatureSettings, label: str | None = None) -> Columns:
+def columns_of(
+    settings: FeatureSettings, label: str | None = None, reference: "Reference | None" = None
+) -> Columns:
+    """Features that were inferred from a reference keep its spelling."""
     key, time = (settings.key, settings.time) if isinstance(settings, Settings) else (None, None)
     required = settings.named_fields | ({label: "--label"} if label else {})
-    return Columns(key, time, settings.categorical, required)
+    return Columns(key, time, settings.categorical, required, reference.features if reference else ())
 
 
 def read_file(path: str, columns: Columns, config: Config) -> Iterator[Record | Rejection]:
@@ -34,5 +41,6 @@ def read_history(path: str, settings: Settings, config: Config) -> Iterator[Reco
     return read_file(path, replace(columns, time=None, required=required, optional=(*columns.names,)), config)
 
 
-def decoder_for(settings: Settings, config: Config) -> Decoder:
-    return Decoder(columns_of(settings), config.get(InputOptions), config.get(RegistryOptions))
+def decoder_for(settings: Settings, reference: "Reference | None", config: Config) -> Decoder:
+    columns = columns_of(settings, reference=reference)
+    return Decoder(columns, config.get(InputOptions), config.get(RegistryOptions))

@@ -89,6 +89,4 @@ def _advice(value: object) -> str:
         return ""
     if "," in value and value.strip("-0123456789., ") == "":
         return "; in a file, --decimal says what its comma means"
-    if value.startswith("(") and value.strip("()0123456789., ") == "":
-        return "; write a negative number with a minus sign, not in brackets"
     return "; if it stands for a gap, list it in --missing-values"

@@ -40,6 +40,7 @@ class Reference:
         if not stations:
             raise InputError(f"the reference has no usable rows: {self.first_rejection or 'it is empty'}")
         self._starts = {owner: _start(owner, station, settings) for owner, station in stations.items()}
+        self.features = tuple({name: None for station in stations.values() for name in station.layout.names})
 
     def start_for(self, owner: str) -> dict[str, Any] | None:
         return self._starts.get(owner) or self._starts.get("")

@@ -1,5 +1,6 @@
 """Tells the user what is scored, and what looks wrong with that. Nothing here changes a score."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -21,8 +22,14 @@ _MOST_SAMPLED = 20  # windows
 _MOST_TOLD = 200
 _MOST_LAYOUTS = 20
 _MOST_SHOWN = 60  # features in one line
+_WITH_UNIT = re.compile(r"-?\d+,\d+|-?\d+(?:[.,]\d+ ?| |(?=[%°]))[%°a-zA-Zµ][^\d\s]{0,5}")
 
 _Sample = dict[str, dict[str, list[float]]]  # a feature's values for each sensor
+
+
+def _is_nearly_a_number(value: object) -> bool:
+    """Such as 21.5 °C, 45% or, in JSON, "21,5"."""
+    return isinstance(value, str) and len(value) < 40 and _WITH_UNIT.fullmatch(value) is not None
 
 
 class Review:
@@ -36,7 +43,7 @@ class Review:
         self._named = settings.named_fields
         self._unscored = {settings.key, settings.time, *time_fields(settings.time or ""), *settings.ignore}
         self._first_records = 0
-        self._first_fields: dict[str, None] = {}
+        self._first_fields: dict[str, Any] = {}  # each with its value, if that is nearly a number
 
     def look(self, owner: str, station: Station, sensor: Sensor, fields: Mapping[str, Any]) -> None:
         """Sets `station.review_at` to the record count at which it wants the next one."""
@@ -53,10 +60,15 @@ class Review:
 
     def _check_names(self, fields: Mapping[str, Any], enough: int) -> None:
         self._first_records += 1
-        self._first_fields |= dict.fromkeys(map(str, fields))
+        self._first_fields |= {
+            str(name): _is_nearly_a_number(value) and value for name, value in fields.items()
+        }
         if self._first_records < enough:
             return
         present, self._first_fields = self._first_fields, {}
+        for name, value in () if self._settings.features else present.items():
+            if value and name not in self._unscored and name not in self._named:
+                self._warn(name, f"{excerpt(name)} is not scored, as {excerpt(value)} is not a plain number")
         for name, setting in self._named.items():
             parts = time_fields(name) if name == self._settings.time else [name]
             if name not in present and not all(part in present for part in parts):

@@ -11,7 +11,7 @@ import orjson
 
 from connectors.fields import MissingValues
 from connectors.files.job import Job
-from connectors.numbers import GAP_WORDS, Mark, is_ambiguous, proven_marks, read_number
+from connectors.numbers import GAP_WORDS, Mark, is_ambiguous, is_number, proven_marks, read_number
 from connectors.records import excerpt
 
 _BOOLEANS = {"true": True, "false": False}
@@ -98,24 +98,42 @@ def decimal_marks(
     has_commas = any("," in cell for column in cells for cell in column)
     if not has_commas and separator != ";":
         return ["point"] * len(names)
-    proven = [proven_marks(column) for column in cells]
+    proven = [proven_marks(column) if _holds_numbers(column) else set() for column in cells]
     in_file: set[Mark] = set().union(*proven)
-    marks: list[Mark] = []
-    for name, column, own in zip(names, cells, proven, strict=True):
-        doubtful = [cell for cell in column if is_ambiguous(cell)]
-        with_comma = [cell for cell in doubtful if "," in cell]
-        # Where commas part the values, a column is taken to have decimal commas on its own proof alone.
-        settled = own or (in_file - {"comma"} if separator == "," else in_file)
-        if len(settled) == 1:
-            marks.extend(settled)
-            continue
-        # 987 beside 1.204 looks like thousands. A column of 1.204 and 0.987 has proved otherwise.
-        may_be_thousands = separator == ";" and any(cell.isdigit() and len(cell) == 3 for cell in column)
-        if with_comma or (doubtful and (may_be_thousands or len(settled) == 2)):
-            cell = (with_comma or doubtful)[0]
-            raise job.error(
-                f"{excerpt(cell)} in the column {excerpt(name)} could be {read_number(cell, 'point')} or "
-                f"{read_number(cell, 'comma')}; give --decimal point or --decimal comma"
-            )
-        marks.append("comma" if len(own) == 2 else "point")
-    return marks
+    if separator == ",":  # a column then has decimal commas on its own proof alone
+        in_file.discard("comma")
+    return [
+        _mark(name, column, own, in_file, separator, job)
+        for name, column, own in zip(names, cells, proven, strict=True)
+    ]
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    """A "1,5" among notes proves nothing."""
+    written = [cell for cell in cells[:50] if cell.lower() not in GAP_WORDS]
+    return 2 * sum(map(is_number, written)) >= len(written)
+
+
+def _mark(
+    name: str | None, cells: list[str], own: set[Mark], in_file: set[Mark], separator: str, job: Job
+) -> Mark:
+    if len(own) == 1:
+        return next(iter(own))
+    doubtful = (
+        sorted(filter(is_ambiguous, cells), key=lambda cell: "," not in cell) if _holds_numbers(cells) else []
+    )
+    example = f"{excerpt(doubtful[0])} in the column {excerpt(name)}" if doubtful else ""
+    if not own and len(in_file) == 1:
+        (mark,) = in_file
+        if doubtful and isinstance(number := read_number(doubtful[0], mark), int):
+            job.tell(f"read {example} as {number}, as other columns have a decimal {mark} (see --decimal)")
+        return mark
+    # 987 beside 1.204 looks like thousands. A column of 1.204 and 0.987 has proved otherwise.
+    may_be_thousands = separator == ";" and any(cell.isdigit() and len(cell) == 3 for cell in cells)
+    if doubtful and ("," in doubtful[0] or may_be_thousands or own or in_file):
+        raise job.error(
+            f"{example} could be {read_number(doubtful[0], 'point')} or {read_number(doubtful[0], 'comma')}; "
+            "give --decimal point or --decimal comma"
+        )
+    commas, points = (sum(symbol in cell for cell in cells) for symbol in ",.")
+    return "comma" if own and commas > points else "point"

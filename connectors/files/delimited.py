@@ -62,7 +62,7 @@ def _is_data(line: str) -> bool:
 
 class _Table:
     def __init__(self, dialect: Dialect, head: list[str], job: Job) -> None:
-        self._dialect, self._path, self._row = dialect, job.path, 0
+        self._dialect, self._path, self._row = dialect, job.source, 0
         self._names = [name for name in dialect.names if name]
         self._totals: frozenset[str] = frozenset()
         self._first_name = dialect.header[0] if dialect.header else None

@@ -7,14 +7,13 @@ from itertools import chain, islice
 from connectors.fields import Clock
 from connectors.files.job import Job
 from connectors.records import Record, Rejection, excerpt
-from connectors.times import possible_orders
+from connectors.times import SPREADSHEET_DAYS, possible_orders
 
 Items = Iterator[Record | Rejection]
 
 _MOST_FIELDS_HELD = 200_000
 _MOST_NAMES = 50_000
 _FIRST_TIME_WITHIN = 100  # records
-_SPREADSHEET_DAYS = 30_000, 70_000  # the years 1982 to 2091
 _PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?P<clock>[0-2]\d[0-5]\d)?")
 
 
@@ -96,7 +95,7 @@ def _date_order(foresight: Foresight, clock: Clock, first: object, job: Job) -> 
 
 def _refuse_doubtful_number(first: float | str, job: Job) -> None:
     """As Unix time, either of these would pass for a day in the 1970s."""
-    if isinstance(first, int | float) and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
+    if isinstance(first, int | float) and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]:
         raise job.error(
             f"the time {first} could be a spreadsheet's count of days, or seconds; "
             "give --time-format spreadsheet or --time-format s"

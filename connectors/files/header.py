@@ -92,6 +92,8 @@ class Sample:
         return likeliest
 
     def holds_units(self, cells: list[str]) -> bool:
+        if set(cells) <= {"", "-"}:
+            return True
         over_numbers = [cells[column] for column in self._numeric if column < len(cells)]
         if "text" not in map(kind_of, over_numbers) or self._repeats_a_label(cells):
             return False

@@ -1,5 +1,6 @@
 """What every part of the reading of one file needs to know."""
 
+import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,6 +19,11 @@ class Job(NamedTuple):
     @property
     def name(self) -> str:
         return "standard input" if self.path == "-" else self.path
+
+    @property
+    def source(self) -> str:
+        """The path as events give it: valid Unicode, even if the file's name is not."""
+        return os.fsencode(self.path).decode(errors="replace")
 
     def tell(self, decision: str) -> None:
         """Say what was decided about the file, where the user might decide otherwise."""

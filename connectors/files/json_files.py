@@ -20,7 +20,7 @@ _WRAPPER = re.compile(r'\{\s*"[^"\\]*"\s*:\s*\[(?=\s*\{)')
 
 
 def read_lines(texts: Iterable[str], job: Job, *, as_points: bool) -> Iterator[Record | Rejection]:
-    path, form, row = job.path, job.values.time_format, 0
+    path, form, row = job.source, job.values.time_format, 0
     for lines in line_blocks(texts):
         for line in lines:
             if line.rfind("{") == 0 and "[" not in line and len(line) < 4 * MAX_FIELDS:
@@ -50,14 +50,14 @@ def read_values(texts: Iterator[str], job: Job) -> Iterator[Record | Rejection]:
     for text, in_array in _Splitter(texts, job):
         try:
             _check_text(text)
-            value, source = parse_json(text), (job.path, row)
+            value, source = parse_json(text), (job.source, row)
             items = (
                 [record_of(value, source, None, form)] if in_array else records_of(value, source, None, form)
             )
         except Refused as refusal:
             items = [refusal.at(None)]
         for item in items:
-            yield item._replace(source=(job.path, row))
+            yield item._replace(source=(job.source, row))
             row += 1
 
 

@@ -33,9 +33,9 @@ def read_parquet(job: Job) -> Iterator[Record | Rejection]:
                 for values in zip(*columns, strict=True):
                     try:
                         document = as_json_values(dict(zip(batch.schema.names, values, strict=True)))
-                        yield record_of(document, (job.path, row), None, job.values.time_format)
+                        yield record_of(document, (job.source, row), None, job.values.time_format)
                     except Refused as refusal:
-                        yield refusal.at((job.path, row))
+                        yield refusal.at((job.source, row))
                     row += 1
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         raise job.error(f"the Parquet data is damaged or cut short: {error}") from None

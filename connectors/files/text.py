@@ -99,7 +99,7 @@ def text_blocks(start: bytes, blocks: Iterable[bytes], job: Job) -> Iterator[str
             text = text.replace("\ufeff", "")  # files that were joined have one each
             if encoding is None and DAMAGED.search(text):
                 mended = _NOT_ASCII.sub(_as_western, text)
-                if mended != text and not told and not DAMAGED.search(mended):
+                if mended != text and not told:
                     job.tell("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
                     told = True
                 text = mended

@@ -42,12 +42,13 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     settings, reference = config.get(Settings), config.get(ReferenceOptions).reference
     if arguments.label:
         settings = without_label(settings, arguments.label)
-    monitor = Monitor(settings, reference=read_reference(reference, settings, config))
+    history = read_reference(reference, settings, config)
+    monitor = Monitor(settings, reference=history)
     outputs = [arguments.scores, arguments.events, arguments.report]
     refuse_overwriting([arguments.file, arguments.config, reference], outputs)
     refuse_unwritable(outputs)
     notifier = Notifier(config.get(WebhookOptions), arguments.send_to)
-    inputs = read_file(arguments.file, columns_of(settings, arguments.label), config)
+    inputs = read_file(arguments.file, columns_of(settings, arguments.label, history), config)
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")

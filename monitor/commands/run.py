@@ -52,7 +52,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     kafka, options, settings = config.get(KafkaOptions), config.get(ServiceOptions), config.get(Settings)
     cluster, names = Cluster(kafka), name_topics(kafka, options)
     reference = read_reference(config.get(ReferenceOptions).reference, settings, config)
-    decoder = decoder_for(settings, config)
+    decoder = decoder_for(settings, reference, config)
     configure_logs(as_json=options.log_format == "json", with_kafka=options.log_kafka)
     disable_created_metrics()
     registry = CollectorRegistry()

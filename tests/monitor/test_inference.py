@@ -67,6 +67,12 @@ def test_measurements_with_names_like_those_of_ids_and_labels_are_not_warned_of(
     assert warnings(as_records(noise(30), NO=12, target=80, humid=40, fault_current=0)) == []
 
 
+@pytest.mark.parametrize("value", ["21.5 °C", "45%", "21,5"])
+def test_a_field_that_is_left_out_for_its_unit_or_its_comma_is_warned_of(value):
+    (warning,) = warnings(as_records(noise(30), temp=value, line="3b"))
+    assert f"'temp' is not scored, as {value!r}" in warning
+
+
 def test_a_loggers_number_for_no_reading_is_warned_of():
     records = as_records(noise(30))
     records[5]["x1"] = -999

@@ -45,9 +45,19 @@ def test_a_mistyped_column_stops_the_command_with_its_near_match(save, capsys, c
     assert "no column 'ambiant'; did you mean 'ambient'?" in message
 
 
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(b"k = 5\n# \xb0C", "line 2 is not UTF-8"), ("k =\xa05".encode(), "a no-break space")],
+)
+def test_a_config_file_spoilt_by_an_editor_names_the_cause(save, tmp_path, capsys, content, cause):
+    (tmp_path / "c.toml").write_bytes(content)
+    assert main(["replay", save(CLEAN), "--config", str(tmp_path / "c.toml")]) == 2
+    assert cause in capsys.readouterr().err
+
+
 def test_a_reference_may_be_saved_another_way_and_lack_the_key(save, capsys):
     history = "FLOW;Ambient\n" + "".join(f"{b};{a}\n".replace(".", ",") for a, b in VALUES[:100])
-    flags = ["--key=sensor", "--features=ambient,flow", "--reference", save(history, "good.csv"), *SMALL]
+    flags = ["--key=sensor", "--reference", save(history, "good.csv"), *SMALL]
     assert main(["replay", save(CLEAN), *flags]) == 0
     assert "120 records: 120 scored" in capsys.readouterr().out
 

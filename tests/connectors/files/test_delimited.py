@@ -48,6 +48,8 @@ SAVED_AS = {
     "quoted decimal commas": "".join('"' + line.replace(";", '","') + '"\n' for line in GERMAN.splitlines()),
     "typeset minus": CLEAN.replace("-3.25", "\u22123.25"),
     "trailing minus": CLEAN.replace("-3.25", "3.25-"),
+    "minus as brackets": CLEAN.replace("-3.25", "(3.25)"),
+    "dashes for units": f"{HEADER}\n,,-,-\n{BODY}",
     "title": "Pump report, March\n\n" + CLEAN,
     "padded title": "Pump report,,,\nInterval,10,,\n,,,\n" + CLEAN,
     "group names": ",,Readings,Readings\n" + CLEAN,
@@ -79,6 +81,11 @@ def test_a_guess_is_told_to_the_user(read, way, flag):
     read(SAVED_AS[way])
     (note,) = read.notes
     assert flag in note
+
+
+def test_thousands_that_only_other_columns_prove_are_told_to_the_user(read):
+    read("x;y\n2,5;1.204\n")
+    assert "read '1.204' in the column 'y' as 1204" in read.notes[0]
 
 
 def test_a_clean_file_needs_no_remarks(read):
@@ -123,6 +130,7 @@ def test_names_that_differ_only_in_case_are_not_mixed_up(read):
         ("[x],[y]\n1,2\n", {"[x]": 1, "[y]": 2}),
         ("x,note\n1.5,a;b\n2.5,c;d\n", {"x": 1.5, "note": "a;b"}),
         ("x;y\n21.345;1.204\n22.100;1.301\n", {"x": 21.345, "y": 1.204}),
+        ("x;note\n21.345;1,5\n22.100;ok\n22.200;bad\n", {"x": 21.345, "note": "1,5"}),
         ("x;y\n2,5;1.204\n2,6;987\n", {"x": 2.5, "y": 1204}),
     ],
 )

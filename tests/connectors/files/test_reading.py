@@ -159,7 +159,8 @@ class TestTimes:
         assert self.times(read, f"t,x\n{written},1\n", time_format=form) == [meant]
 
     def test_date_and_time_may_stand_in_two_columns(self, read):
-        text = "Date;Time;CO;;\r\n10/03/2004;18.00.00;2,6;;\r\n13/03/2004;18.30;2;;\r\n13/03/2004;;2;;\r\n;;;;\r\n"
+        text = "Date;Time;CO;;\r\n10/03/2004;18.00.00;2,6;;\r\n13/03/2004;18.30;2;;\r\n"
+        text += "13/03/2004;;2;;\r\n;;;;\r\n"
         assert self.times(read, text, "date,time") == ["2004-03-10T18:00:00Z", "2004-03-13T18:30:00Z", None]
 
 

@@ -57,6 +57,11 @@ def test_a_tag_or_a_field_goes_by_its_name_or_by_its_path(key):
     assert (record.fields[key], record.fields["fields.flow"]) == ("007", 1.5)
 
 
+def test_a_name_may_come_in_another_case_unless_it_is_a_single_letter():
+    columns = Columns(required={"flow": "--features", "T": "--features"})
+    assert outline(decode({"FLOW": 1, "t": 2}, columns)) == [{"flow": 1, "t": 2}]
+
+
 def test_a_time_field_that_is_named_wins_over_the_metrics_own():
     assert decode(POINT, Columns(time="starts"))[0].time is None
 

@@ -44,7 +44,8 @@ def test_key_time_and_features_are_guessed_and_the_rest_is_left_out_with_its_rea
 
 def test_the_config_for_an_awkward_export_replays_it(init, tmp_path, capsys):
     rows = (
-        f"{1 + n // 24 % 28:02}/{3 + n // 672:02}/2004;{n % 24:02}.00.00;{-200 if n % 97 == 50 else a};{b};;\r\n"
+        f"{1 + n // 24 % 28:02}/{3 + n // 672:02}/2004;{n % 24:02}.00.00;"
+        f"{-200 if n % 97 == 50 else a};{b};;\r\n"
         for n, (a, b) in enumerate(VALUES)
     )
     body = "".join(row[:20] + row[20:].replace(".", ",") for row in rows)
@@ -67,6 +68,10 @@ def test_dates_of_unclear_order_are_left_for_the_user_to_settle(init):
     assert "time" not in config
     assert '# time = "day"' in printed
     assert init(text, "--time-format=month-first")[0]["time_format"] == "month-first"
+
+
+def test_a_spreadsheets_day_numbers_are_recognised(init):
+    assert init("Time,x\n46090.5,1.5\n46090.6,2.5\n")[0]["time_format"] == "spreadsheet"
 
 
 def test_any_name_survives_into_valid_toml_without_control_codes(init):
