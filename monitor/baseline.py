@@ -1,13 +1,14 @@
 """What a key's normal looks like: a window of records and a window of their trends."""
 
 from array import array
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
-from monitor.calibration import calibrated_margin, held_out_scores
+from monitor.calibration import held_out_scores, record_margin, trend_margin
 from monitor.layout import Layout
 from monitor.scales import first_step, measure_scales
 from monitor.settings import Settings
@@ -16,7 +17,6 @@ from monitor.warmup import thinned
 TREND_STRIDE = 2
 """Successive trends are nearly alike, so only one in this many is kept."""
 
-_TREND_CAUTION = 1.5  # a drifting sensor's trend is always a little ahead of its window
 _RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so small changes are not worth it
 _IGNORED = 1e-3
 
@@ -24,10 +24,10 @@ _IGNORED = 1e-3
 class View:
     """One window, with the scores that its rows had on arrival."""
 
-    def __init__(self, index: NeighbourIndex, caution: float) -> None:
+    def __init__(self, index: NeighbourIndex, margin_of: Callable[[NeighbourIndex, Floats], float]) -> None:
         self.index = index
         self.margin = 0.0  # the calibrated threshold, less 1
-        self._caution = caution
+        self._margin_of = margin_of
         self._scores = array("d")
 
     def learn(self, rows: Floats, weights: Floats) -> None:
@@ -47,7 +47,7 @@ class View:
 
     def calibrate(self) -> None:
         del self._scores[: -self.index.capacity]
-        self.margin = self._caution * calibrated_margin(np.array(self._scores), self.index.numeric)
+        self.margin = self._margin_of(self.index, np.array(self._scores))
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -70,10 +70,10 @@ class Baseline:
         trend_rows = max(settings.window // TREND_STRIDE, k + 1)
         # The floors keep stacks of equal readings from making every other reading look remote.
         self.records = View(
-            NeighbourIndex(features, k, settings.window, floor=0.5, categorical=categorical), 1.0
+            NeighbourIndex(features, k, settings.window, floor=0.5, categorical=categorical), record_margin
         )
         self.trends = View(
-            NeighbourIndex(features, k, trend_rows, floor=1.0, categorical=categorical), _TREND_CAUTION
+            NeighbourIndex(features, k, trend_rows, floor=1.0, categorical=categorical), trend_margin
         )
         self._numeric, self._k = layout.numeric, k
         self._identities = [

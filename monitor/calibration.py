@@ -4,13 +4,14 @@ import numpy as np
 
 from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
+from monitor.scales import MAX_COMPARED
 
 _FOLDS = 3
 _STRETCH = 25
 _MAX_PROBES = 1000
 
 
-def noise_margin(features: int) -> float:
+def noise_margin(features: float) -> float:
     """How far above 1 Gaussian noise scores in about 3 records of 10,000.
 
     A fit to simulations with k = 20. Distances concentrate as features are added, so one fixed
@@ -19,7 +20,32 @@ def noise_margin(features: int) -> float:
     return float(min(1.6, 3.2 / features**0.7))
 
 
-def calibrated_margin(scores: Floats, features: int) -> float:
+def record_margin(index: NeighbourIndex, scores: Floats) -> float:
+    return _calibrated_margin(scores, _effective_features(index))
+
+
+def trend_margin(index: NeighbourIndex, scores: Floats) -> float:
+    """Half as much again, since a drifting sensor's trend is always a little ahead of its window."""
+    return 1.5 * _calibrated_margin(scores, index.numeric)
+
+
+def _effective_features(index: NeighbourIndex) -> float:
+    """How many independent, equally scaled features the window is worth (its participation ratio).
+
+    Features that are constant, or that move together, do not make distances concentrate.
+    """
+    numeric = index.numeric
+    if numeric > MAX_COMPARED or not len(index):
+        return numeric
+    rows = index.rows()[:, :numeric]
+    scaled = (rows - rows[0]) * index.weights[:numeric]
+    scaled -= scaled.mean(axis=0)
+    covariance = scaled.T @ scaled
+    # Rounded, since the last digits of a matrix product differ from one processor to another.
+    return max(round(float(np.trace(covariance) ** 2 / ((covariance**2).sum() or np.inf)), 1), 1.0)
+
+
+def _calibrated_margin(scores: Floats, features: float) -> float:
     """The threshold less 1, from the scores that a window's rows had before they joined it.
 
     It extrapolates from the median through the 97th percentile, since a window is too short to show

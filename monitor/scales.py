@@ -7,9 +7,9 @@ import numpy as np
 from explainer.compiled import Floats
 
 MAX_WIDENING = 4.0
+MAX_COMPARED = 200  # features; beyond this, comparing each with every other costs too much
 _SMALLEST = 1e-60  # keeps every squared, scaled distance finite
 _ENOUGH_STEPS = 5
-_MAX_REGRESSED = 200  # features; the regression costs their cube
 
 
 class Scales(NamedTuple):
@@ -87,7 +87,7 @@ def _widening(rows: Floats, spread: Floats) -> Floats:
 
 def _own_widening(rows: Floats, spread: Floats, widening: Floats) -> Floats:
     """Features that wander together are left sharp, so that a break between them still shows."""
-    if not 1 < len(spread) <= _MAX_REGRESSED or widening.max() < 1.1:
+    if not 1 < len(spread) <= MAX_COMPARED or widening.max() < 1.1:
         return widening
     z = _ratio(rows - rows.mean(axis=0), spread)
     unexplained = z @ np.linalg.inv(z.T @ z / len(z) + 1e-3 * np.eye(len(spread)))
