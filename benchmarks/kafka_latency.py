@@ -18,12 +18,12 @@ _SECONDS = 30
 _OUTAGE_SECONDS = 20
 
 
-def listen(reader: KafkaConsumer, feed: Feed, seconds: float, rate: float) -> np.ndarray:
+def listen(pipeline: Pipeline, reader: KafkaConsumer, feed: Feed, seconds: float, rate: float) -> np.ndarray:
     """Feed at a steady rate. Returns, for each alert, when its record arrived and when it was read."""
     heard: list[tuple[dict[str, int], float]] = []
     with ThreadPoolExecutor(1) as pool:
         sending = pool.submit(feed.send, round(seconds * rate), rate)
-        while (batches := reader.poll(timeout_ms=1000)) or not sending.done():
+        while (batches := reader.poll(timeout_ms=1000)) or not sending.done() or pipeline.lag():
             now = time.time()
             events = [orjson.loads(message.value) for batch in batches.values() for message in batch]
             heard += [(event["source"], now) for event in events if event["type"] == "alert"]
@@ -50,17 +50,20 @@ def main() -> None:
         for place, end in ends.items():
             reader.seek(place, end)
 
-        arrived, read = listen(reader, feed, _SECONDS, rate).T
+        arrived, read = listen(pipeline, reader, feed, _SECONDS, rate).T
         p50, p99, worst = np.percentile(read - arrived, [50, 99, 100]) * 1000
         print(
             f"{len(read):,} alerts at {rate:,.0f} records/s: "
             f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, max {worst:.0f} ms"
         )
 
+        commit = [worker.metric(f"inlier_commit_duration_seconds_{part}") for part in ("sum", "count")]
+        print(f"a commit takes {commit[0] / commit[1] * 1000:.0f} ms on average")
+
         worker.kill()
         killed = time.time()
         pipeline.start(*FLAGS)
-        _, read = listen(reader, feed, _OUTAGE_SECONDS, rate).T
+        _, read = listen(pipeline, reader, feed, _OUTAGE_SECONDS, rate).T
         print(f"from SIGKILL and an immediate restart to the next alert: {read.min() - killed:.1f} s")
 
 

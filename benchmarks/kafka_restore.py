@@ -1,6 +1,7 @@
 """The time to restore 1,000 keys with full windows, after a kill and after a clean stop."""
 
 import re
+import time
 from contextlib import closing
 
 from benchmarks.feed import FLAGS, PARTITIONS, Feed, fresh_broker, make_batches
@@ -8,6 +9,7 @@ from tests.support.pipeline import Pipeline, Worker
 
 KEYS = 1000
 _BATCH = 250
+_ROUNDS = 1050  # a window, the records that wait to join it, and the spikes that never do
 
 
 def restore(pipeline: Pipeline, title: str) -> Worker:
@@ -23,10 +25,11 @@ def restore(pipeline: Pipeline, title: str) -> Worker:
 
 def main() -> None:
     with fresh_broker() as (broker, folder), Pipeline(broker.address, folder, PARTITIONS) as pipeline:
-        with closing(Feed(pipeline, make_batches(KEYS, 1100, _BATCH), _BATCH)) as feed:
-            feed.send(1100 * KEYS)
+        with closing(Feed(pipeline, make_batches(KEYS, _ROUNDS, _BATCH), _BATCH)) as feed:
+            feed.send(_ROUNDS * KEYS)
         worker = pipeline.start(*FLAGS)
-        pipeline.drain(worker)
+        while worker.metric("inlier_records_total") < feed.sent:
+            time.sleep(1)
         megabytes = worker.metric("process_resident_memory_bytes") / 1e6
         microseconds = worker.metric("process_cpu_seconds_total") / feed.sent * 1e6
         print(f"filling the windows: {microseconds:.0f} µs of CPU a record; {megabytes:.0f} MB resident")

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _LONGEST_RETRY_SECONDS = 30
 _REJECTION_LOG_SECONDS = 60
+_WARMUP_LOG_SECONDS = 600
 
 
 class Shared(NamedTuple):
@@ -113,6 +114,16 @@ class Partition:
         """The partition was caught up for this long, and nothing came."""
         for event in self.monitor.wait(seconds):
             self._publish(event)
+        if (now := time.monotonic()) >= self._logged.get("warm-up", now):
+            census, needed = self.monitor.census(), self._shared.settings.warmup_rows
+            if census.warming or census.ready:
+                self._logged["warm-up"] = now + _WARMUP_LOG_SECONDS
+            if census.warming and not census.ready:
+                log.info(
+                    "partition %d: nothing is scored yet, as every key is in warm-up (%d in all); "
+                    "the furthest has %d of %d rows",
+                    *(self.number, census.warming, round(census.warmup_progress * needed), needed),
+                )
 
     def has_progress(self, now: float) -> bool:
         if self.replay:

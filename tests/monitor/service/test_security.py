@@ -99,3 +99,11 @@ def test_other_mechanisms_connect_and_so_does_a_client_certificate_with_a_locked
 def test_a_certificate_from_an_unknown_authority_is_refused_with_the_flag_that_trusts_it(secure):
     with pytest.raises(Denied, match=r"not trusted \(self.signed certificate\); check --tls-ca-file"):
         Cluster(KafkaOptions(brokers=secure[1], tls=True)).admin()
+
+
+def test_a_trusted_certificate_for_another_host_name_is_refused(secure, folder):
+    options = KafkaOptions(
+        brokers=secure[1].replace("127.0.0.1", "localhost"), tls_ca_file=f"{folder}/cert.pem"
+    )
+    with pytest.raises(Denied, match="Hostname mismatch"):
+        Cluster(options).admin()
