@@ -25,7 +25,28 @@ def kernel(function: _Function) -> _Function:
     There is no fastmath: ties and infinities carry meaning here, and a distance must come out
     bit for bit the same from either end and on every processor.
     """
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _compile(function, _nrt=True)
+
+
+def leaf(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns an array, and so need not count references to any."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def pinned(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+    """A kernel's entry point for arguments typed like the examples, which it does not check.
+
+    Numba's own dispatch takes two microseconds to work out the type of a tuple of arrays.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
+        return function
+    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, examples))))
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     # Numba stamps a cached kernel with its own file alone, and so would keep running the old code
     # of a kernel that it calls in another file. Stamp it with those files too.
     if cache_file := getattr(getattr(compiled, "_cache", None), "_cache_file", None):

@@ -8,10 +8,11 @@ first needs it. The lists are only a cache: no result depends on which of them a
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numba import int32, int64, uint32, uint64
 
-from explainer.compiled import Floats, Slots, kernel
-from explainer.scan import flagged_slots, nearest, squared_distances
+from explainer.compiled import Floats, Slots, kernel, leaf
+from explainer.scan import LANES, collect, insert_sorted, nearest, squared_distances
+from explainer.simd import WIDTH, at_most, equal, load, prefetch, store, successors, where
 
 UNLISTED = -1.0
 HEAD, COUNT, K, NUMERIC = range(4)
@@ -34,16 +35,25 @@ def distances_from(graph: Graph, x: Floats) -> Floats:
     return squared_distances(graph.columns, graph.weights, graph.sizes[NUMERIC], x)
 
 
-@kernel
+@leaf
 def _oldest_listed(neighbours: Slots, slot: int, head: int) -> int:
-    ring, earliest = np.int32(len(neighbours)), np.int32(len(neighbours))
+    # Unsigned, the slots before the head wrap round to the top, which puts all in order of age.
+    earliest = uint32(0xFFFFFFFF)
     for j in range(uint64(neighbours.shape[1])):
-        rank = np.int32(neighbours[uint64(slot), j] - head)
-        earliest = min(earliest, np.int32(rank + ring) if rank < 0 else rank)
-    return earliest + head - (ring if earliest + head >= ring else 0)
+        earliest = min(earliest, uint32(neighbours[uint64(slot), j] - head))
+    return int32(earliest + head)
 
 
-@kernel
+@leaf
+def prefetch_lists(graph: Graph, slots: Slots, count: int) -> None:
+    width = graph.neighbours.shape[1]
+    for i in range(uint64(count)):
+        for at in range(slots[i] * width, (slots[i] + 1) * width, WIDTH):
+            prefetch(graph.distance2, at)
+            prefetch(graph.neighbours, at)
+
+
+@leaf
 def _store_list(graph: Graph, slot: int, slots: Slots, near2: Floats, found: int) -> None:
     neighbours, distance2 = graph.neighbours, graph.distance2
     neighbours[slot, 0], distance2[slot, 0] = slot, 0.0
@@ -82,50 +92,64 @@ def list_all(graph: Graph) -> None:
 def link(graph: Graph, x: Floats, d2: Floats, slots: Slots, near2: Floats, found: int) -> None:
     """Add x as the newest row, given its distances and its nearest rows. The ring must have room."""
     neighbours, distance2, radius2 = graph.neighbours, graph.distance2, graph.radius2
-    slot = (graph.sizes[HEAD] + graph.sizes[COUNT]) % len(radius2)
-    flags = np.empty(len(d2), np.bool_)
-    for s in range(uint64(len(d2))):
-        flags[s] = d2[s] <= radius2[s]
-    one, last = uint64(1), uint64(neighbours.shape[1] - 1)
-    for reached in flagged_slots(flags):
-        q = uint64(reached)
-        value, place = d2[q], last
-        while place > one and distance2[q, place - one] >= value:
-            distance2[q, place], neighbours[q, place] = distance2[q, place - one], neighbours[q, place - one]
-            place -= one
-        distance2[q, place], neighbours[q, place] = value, slot
-        radius2[q] = min(radius2[q], distance2[q, last])
+    slot, width = (graph.sizes[HEAD] + graph.sizes[COUNT]) % len(radius2), neighbours.shape[1]
+    reached, count = np.empty(len(d2), np.int32), 0
+    for start in range(0, len(d2), LANES):
+        bits = 0
+        for lane in range(0, LANES, WIDTH):
+            bits |= at_most(load(d2, start + lane), load(radius2, start + lane)) << lane
+        count = collect(bits, start, reached, count)
+    prefetch_lists(graph, reached, count)
+    for i in range(uint64(count)):
+        q = reached[i]
+        insert_sorted(distance2, neighbours, q * width, (q + 1) * width, d2[uint64(q)], slot, True)
+        radius2[uint64(q)] = min(radius2[uint64(q)], distance2[uint64(q), width - 1])
     for f in range(len(x)):
         graph.columns[f, slot] = x[f]
     graph.sizes[COUNT] += 1
     _store_list(graph, slot, slots, near2, found)
 
 
+@leaf
+def _remove_listed(graph: Graph, holder: int, gone: int) -> None:
+    """Close the gap that a row leaves in a list, if it is there, and pad the end."""
+    neighbours, distance2, width = graph.neighbours, graph.distance2, graph.neighbours.shape[1]
+    last, passed = (holder + 1) * width - WIDTH, 0
+    for at in range(holder * width, last + 1, WIDTH):
+        slots, values = load(neighbours, at), load(distance2, at)
+        passed |= -equal(slots, gone)  # negation sets every bit from the match upwards
+        later = min(at + WIDTH, last)
+        next_slot, next_value = (
+            (neighbours.flat[later], distance2.flat[later]) if at < last else (int32(holder), np.inf)
+        )
+        store(neighbours, at, where(passed, successors(slots, next_slot), slots))
+        store(distance2, at, where(passed, successors(values, next_value), values))
+        passed >>= WIDTH
+
+
 @kernel
 def evict(graph: Graph) -> None:
     """Remove the oldest row. Being the oldest, it is what every list that holds it `expires` on."""
-    neighbours, distance2, radius2, expires = graph.neighbours, graph.distance2, graph.radius2, graph.expires
-    gone, k = np.int32(graph.sizes[HEAD]), graph.sizes[K]
+    distance2, radius2, expires = graph.distance2, graph.radius2, graph.expires
+    gone, k = graph.sizes[HEAD], graph.sizes[K]
     head = (gone + 1) % len(radius2)
     graph.sizes[HEAD], graph.sizes[COUNT] = head, graph.sizes[COUNT] - 1
     graph.columns[0, gone], radius2[gone], expires[gone] = np.inf, UNLISTED, -1
-    flags = np.empty(len(expires), np.bool_)
-    for s in range(uint64(len(expires))):
-        flags[s] = expires[s] == gone
-    one, last = uint64(1), uint64(neighbours.shape[1] - 1)
-    for holder in flagged_slots(flags):
-        q = uint64(holder)
-        place = last
-        while place > 0 and neighbours[q, place] != gone:
-            place -= one
-        if place > 0:
-            for j in range(place, last):
-                distance2[q, j], neighbours[q, j] = distance2[q, j + one], neighbours[q, j + one]
-            distance2[q, last], neighbours[q, last] = np.inf, holder
+    holders, count = np.empty(len(expires), np.int32), 0
+    for start in range(0, len(expires), LANES):
+        bits = 0
+        for lane in range(0, LANES, WIDTH):
+            bits |= equal(load(expires, start + lane), gone) << lane
+        count = collect(bits, start, holders, count)
+    prefetch_lists(graph, holders, count)
+    for i in range(uint64(count)):
+        _remove_listed(graph, int64(holders[i]), gone)
+    for i in range(uint64(count)):
+        q = uint64(holders[i])
         if distance2[q, k] == np.inf and radius2[q] != np.inf:
             radius2[q], expires[q] = UNLISTED, -1
         else:
-            expires[q] = _oldest_listed(neighbours, holder, head)
+            expires[q] = _oldest_listed(graph.neighbours, int64(q), head)
 
 
 @kernel

@@ -1,11 +1,12 @@
 """The exact incremental kNN index of a sliding window."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from explainer import graph, lof
-from explainer.compiled import Floats
+from explainer.compiled import Floats, pinned
 from explainer.graph import HEAD, UNLISTED, Graph
 from explainer.scan import LANES
 
@@ -51,7 +52,7 @@ class NeighbourIndex:
 
         A window of fewer than k rows uses them all as neighbours, as scikit-learn does.
         """
-        return lof.score(self.graph, x, self.floor)
+        return _hot.score(self.graph, x, self.floor)
 
     def scores(self) -> Floats:
         """The LOF of each row within the window, oldest first."""
@@ -64,13 +65,13 @@ class NeighbourIndex:
 
     def insert(self, x: Floats) -> None:
         """Add x, and evict the oldest row if the window was full."""
-        graph.insert(self.graph, x, self.capacity)
+        _hot.insert(self.graph, x, self.capacity)
         if self._count < self.capacity:
             self._count_one_more()
 
     def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
         """`score`, then `insert` unless the score is above a limit, for little more than the price of one."""
-        score = lof.score_and_insert(self.graph, x, self.floor, self.capacity, unless_above)
+        score = _hot.score_and_insert(self.graph, x, self.floor, self.capacity, unless_above)
         if self._count < self.capacity and not score > unless_above:
             self._count_one_more()
         return score
@@ -118,6 +119,29 @@ class NeighbourIndex:
         )
         self.graph.columns[:, : self._count] = rows.T
         self.graph.columns[0, self._count :] = np.inf
+
+
+class _HotKernels:
+    """The kernels that run for every record, each compiled or loaded on its first use."""
+
+    @cached_property
+    def score(self) -> Any:
+        return pinned(lof.score, *self._examples(), 0.0)
+
+    @cached_property
+    def insert(self) -> Any:
+        return pinned(graph.insert, *self._examples(), 0)
+
+    @cached_property
+    def score_and_insert(self) -> Any:
+        return pinned(lof.score_and_insert, *self._examples(), 0.0, 0, 0.0)
+
+    @staticmethod
+    def _examples() -> tuple[Graph, Floats]:
+        return NeighbourIndex(2, 1, 1).graph, np.zeros(2)
+
+
+_hot = _HotKernels()
 
 
 def _aligned_zeros(rows: int, columns: int) -> Floats:

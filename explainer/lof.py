@@ -4,9 +4,9 @@
 """
 
 import numpy as np
-from numba import uint64
+from numba import int64, uint64
 
-from explainer.compiled import Floats, Slots, kernel
+from explainer.compiled import Floats, Slots, kernel, leaf
 from explainer.graph import (
     COUNT,
     HEAD,
@@ -18,6 +18,7 @@ from explainer.graph import (
     link,
     list_neighbours,
     nearest_for_list,
+    prefetch_lists,
 )
 from explainer.scan import nearest
 
@@ -25,14 +26,14 @@ EPSILON = 1e-10
 """Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
 
 
-@kernel
+@leaf
 def _list_two_hops(graph: Graph, knn: Slots) -> None:
     neighbours, radius2 = graph.neighbours, graph.radius2
     for o in knn:
         for j in range(uint64(len(knn) + 1)):
             q = neighbours[uint64(o), j] if j else o
             if radius2[uint64(q)] == UNLISTED:
-                list_neighbours(graph, np.int64(q))
+                list_neighbours(graph, int64(q))
 
 
 @kernel
@@ -44,6 +45,7 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
     """
     if len(knn) == 0:
         return np.nan
+    prefetch_lists(graph, knn, len(knn))
     _list_two_hops(graph, knn)
     neighbours, distance2 = graph.neighbours, graph.distance2
     k, one, floor2 = uint64(len(knn)), uint64(1), floor * floor

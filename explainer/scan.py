@@ -8,11 +8,13 @@ import numpy as np
 from numba import uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from explainer.compiled import Floats, Slots, kernel
+from explainer.compiled import Floats, Slots, kernel, leaf
+from explainer.simd import WIDTH, at_most, below, count_bits, load, predecessors, store, where
 
 LANES = 64
 """Slots are allocated in multiples of this, so that no loop has a ragged end."""
 
+_LARGEST = float(np.finfo(np.float64).max)
 _BLOCK = 1024  # slots summed at a time: their running totals stay in the first-level cache
 
 
@@ -49,45 +51,62 @@ def squared_distances(columns: Floats, weights: Floats, numeric: int, x: Floats)
     return total
 
 
-@kernel
-def flagged_slots(flags: np.ndarray) -> Slots:
-    """np.flatnonzero for sparse flags (slots,), which it reads eight at a time."""
-    words = flags.view(np.uint64)
-    found = np.empty(len(flags), np.int32)
-    count = uint64(0)
-    for group in range(uint64(0), uint64(len(words)), uint64(8)):
-        bits = uint64(0)
-        for w in range(uint64(8)):
-            # The product gathers the low bit of each of the word's bytes into its top byte.
-            bits |= ((words[group + w] * uint64(0x0102040810204080)) >> uint64(56)) << (w * uint64(8))
-        while bits:
-            found[count] = group * uint64(8) + trailing_zeros(bits)
-            count += uint64(1)
-            bits &= bits - uint64(1)
-    return found[:count]
+@leaf
+def collect(bits: int, first: int, found: Slots, count: int) -> int:
+    """Append first + i to found for each set bit i, and return the new count."""
+    while bits:
+        found[uint64(count)] = first + trailing_zeros(bits)
+        count += 1
+        bits &= bits - 1
+    return count
 
 
-@kernel
-def _enclosing_bound(d2: Floats, wanted: int) -> float:
+@leaf
+def insert_sorted(
+    values: Floats, slots: Slots, start: int, stop: int, value: float, slot: int, keep_first: bool
+) -> None:
+    """Into the ascending stretch [start, stop), ahead of its equals. The last entry drops out.
+
+    It has no branch to mispredict, which costs more than rewriting the whole stretch.
+    """
+    old_values, old_slots, stayed = load(values, start), load(slots, start), 1
+    for at in range(start, stop, WIDTH):
+        earlier_values, earlier_slots = old_values, old_slots
+        old_values, old_slots = load(values, at), load(slots, at)
+        stay = below(old_values, value) | (keep_first and at == start)
+        follow = stay << 1 | stayed  # the first place that does not stay takes the new entry
+        store(
+            values,
+            at,
+            where(stay, old_values, where(follow, value, predecessors(earlier_values, old_values))),
+        )
+        store(slots, at, where(stay, old_slots, where(follow, slot, predecessors(earlier_slots, old_slots))))
+        stayed = stay >> (WIDTH - 1)
+
+
+@leaf
+def _enclosing_bound(d2: Floats, minima: Floats, wanted: int) -> float:
     """A value that at least `wanted` of d2 do not exceed, and seldom many more.
 
     The slots are dealt into lanes. The minima of different lanes are different slots, so the
     wanted-th smallest minimum will do.
     """
-    lanes = uint64(min(len(d2), LANES * -(-2 * wanted // LANES)))
-    minima = np.full(np.int64(lanes), np.inf)
-    for start in range(uint64(0), uint64(len(d2)) - lanes + uint64(1), lanes):
-        for lane in range(lanes):
-            value = d2[start + lane]
-            minima[lane] = value if value < minima[lane] else minima[lane]
-    not_above = np.zeros(np.int64(lanes))
-    for other in range(lanes):
-        value = minima[other]
-        for lane in range(lanes):
-            not_above[lane] += 1.0 if value <= minima[lane] else 0.0
-    bound = np.finfo(np.float64).max
-    for lane in range(lanes):
-        bound = min(bound, minima[lane] if not_above[lane] >= wanted else np.inf)
+    lanes = len(minima)
+    for lane in range(0, lanes, WIDTH):
+        store(minima, lane, load(d2, lane))
+    for start in range(lanes, len(d2) - lanes + 1, lanes):
+        for lane in range(0, lanes, WIDTH):
+            values, least = load(d2, start + lane), load(minima, lane)
+            store(minima, lane, where(below(values, least), values, least))
+    bound = _LARGEST
+    for candidate in minima:
+        enclosed = 0
+        for start in range(0, lanes, LANES):
+            bits = 0
+            for lane in range(0, LANES, WIDTH):
+                bits |= at_most(load(minima, start + lane), candidate) << lane
+            enclosed += count_bits(bits)
+        bound = min(bound, candidate if enclosed >= wanted else _LARGEST)
     return bound
 
 
@@ -98,23 +117,23 @@ def nearest(d2: Floats, head: int, slots: Slots, near2: Floats) -> int:
     Of equally near rows the newer comes first. The ring's oldest row is in slot `head`.
     """
     wanted = len(slots)
-    bound = _enclosing_bound(d2, wanted)
-    flags = np.empty(len(d2), np.bool_)
-    for s in range(uint64(len(d2))):
-        flags[s] = d2[s] <= bound
-    candidates = flagged_slots(flags)
-    newest = np.searchsorted(candidates, head) - 1
-    one, count = uint64(1), 0
-    for age in range(len(candidates)):
-        slot = candidates[newest - age]  # a negative index wraps round, as the ring does
-        value = d2[uint64(slot)]
-        if count < wanted:
-            count += 1
-        elif value >= near2[wanted - 1]:
-            continue
-        place = uint64(count - 1)
-        while place > 0 and near2[place - one] > value:
-            near2[place], slots[place] = near2[place - one], slots[place - one]
-            place -= one
-        near2[place], slots[place] = value, slot
+    room, lanes = -(-wanted // WIDTH) * WIDTH, min(len(d2), -(-2 * wanted // LANES) * LANES)
+    best2, candidates, count = np.empty(max(room, lanes)), np.empty(len(d2), np.int32), 0
+    bound = _enclosing_bound(d2, best2[:lanes], wanted)
+    for start in range(0, len(d2), LANES):
+        bits = 0
+        for lane in range(0, LANES, WIDTH):
+            bits |= at_most(load(d2, start + lane), bound) << lane
+        count = collect(bits, start, candidates, count)
+    best, wrapped = np.empty(room, np.int32), 0
+    for i in range(uint64(room)):
+        best2[i] = np.inf
+    for i in range(uint64(count)):
+        wrapped += candidates[i] < head
+    for i in range(wrapped, wrapped + count):  # oldest first
+        slot = candidates[uint64(i if i < count else i - count)]
+        insert_sorted(best2, best, 0, room, d2[uint64(slot)], slot, False)
+    count = min(count, wanted)
+    for i in range(uint64(count)):
+        slots[i], near2[i] = best[i], best2[i]
     return count

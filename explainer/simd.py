@@ -1,0 +1,136 @@
+"""Vectors of eight values, for the few kernels that LLVM will not vectorise by itself.
+
+They are LLVM's portable vectors, so they compile for any processor. A position counts elements from
+the start of a C-contiguous array, whatever its shape, and is not checked. A comparison gives eight
+bits, the lowest for the first value. A number in place of a vector stands for eight copies.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8
+
+_I32 = ir.IntType(32)
+_Typed = tuple[Any, Callable[..., Any]]  # a signature, and what emits the code
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+
+
+def _address(context: Any, builder: Any, array: types.Array, arguments: Any) -> Any:
+    element = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+    return builder.bitcast(element, context.get_value_type(Vector(array.dtype)).as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: range | list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, WIDTH), list(picks)))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: types.Type, wanted: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    one = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _I32(0))
+    return _shuffle(builder, one, empty, [0] * WIDTH)
+
+
+@intrinsic
+def load(_: Any, array: types.Array, position: Any) -> _Typed:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, arguments), align=array.dtype.bitwidth // 8)
+
+    return Vector(array.dtype)(array, types.int64), emit
+
+
+@intrinsic
+def store(_: Any, array: types.Array, position: Any, vector: Vector) -> _Typed:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.store(
+            arguments[2], _address(context, builder, array, arguments), align=array.dtype.bitwidth // 8
+        )
+
+    return types.none(array, types.int64, vector), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: types.Array, position: Any) -> _Typed:
+    """Start fetching a cache line, so that the waits for several overlap."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        address = builder.bitcast(_address(context, builder, array, arguments), cgutils.voidptr_t)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+
+    return types.none(array, types.int64), emit
+
+
+def _comparison(operator: str) -> Any:
+    @intrinsic
+    def compare(_: Any, left: Vector, right: Any) -> _Typed:
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            test = builder.fcmp_ordered if isinstance(left.dtype, types.Float) else builder.icmp_signed
+            flags = test(operator, arguments[0], _as_vector(context, builder, arguments[1], right, left))
+            return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
+
+        return types.int64(left, right), emit
+
+    return compare
+
+
+below, at_most, equal = _comparison("<"), _comparison("<="), _comparison("==")
+
+
+@intrinsic
+def where(_: Any, bits: Any, if_set: Any, if_clear: Vector) -> _Typed:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        flags = builder.bitcast(
+            builder.trunc(arguments[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
+        )
+        return builder.select(
+            flags, _as_vector(context, builder, arguments[1], if_set, if_clear), arguments[2]
+        )
+
+    return if_clear(types.int64, if_set, if_clear), emit
+
+
+def _window(start: int) -> Any:
+    @intrinsic
+    def window(_: Any, first: Any, second: Any) -> _Typed:
+        vector = first if isinstance(first, Vector) else second
+
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            pair = (
+                _as_vector(context, builder, *each, vector)
+                for each in zip(arguments, (first, second), strict=True)
+            )
+            return _shuffle(builder, next(pair), next(pair), range(start, start + WIDTH))
+
+        return vector(first, second), emit
+
+    return window
+
+
+predecessors = _window(WIDTH - 1)
+"""Of two vectors end to end, the value before each of the second's."""
+successors = _window(1)
+"""Of two vectors end to end, the value after each of the first's."""
+
+
+@intrinsic
+def count_bits(_: Any, bits: Any) -> _Typed:
+    return types.int64(types.int64), lambda context, builder, _, arguments: builder.ctpop(arguments[0])
