@@ -23,8 +23,10 @@ from connectors.columns import Columns
 from connectors.files import read_records
 from connectors.payloads import Decoder
 from connectors.times import format_time, parse_time
+from monitor import Monitor
 
-ROWS = 20_000
+ROWS = 10_000
+_RECORDS_A_KEY = 40
 _COLUMNS = Columns("sensor", "time")
 _Rows = list[dict[str, Any]]
 
@@ -93,6 +95,12 @@ def _messages(values: list[bytes]) -> Callable[[], Iterable[object]]:
     return lambda: map(Decoder(_COLUMNS).decode, values, repeat(b"pump"), repeat(("sensors", 0, 0)))
 
 
+def _monitored(keys: int, features: int) -> Callable[[], Iterable[object]]:
+    """Each key votes on its features, warms up and has a few records scored."""
+    rows = [row | {"sensor": key} for row in simulated(_RECORDS_A_KEY, features) for key in range(keys)]
+    return lambda: map(Monitor(key="sensor", plain=True, warmup=30, window=30, threshold=1e6).process, rows)
+
+
 def main() -> None:
     rows = simulated(10 * ROWS)
     print("| input | usual size | ten times that |\n|---|---|---|")
@@ -100,10 +108,12 @@ def main() -> None:
         path = Path(folder, "readings")
         for name, write in FILES.items():
             _compare(name, "row", ((n, _file(path, write(rows[:n]))) for n in (ROWS, 10 * ROWS)))
-        wide = ((1000 * n, _file(path, _csv(simulated(1000, n)))) for n in (100, 1000))
+        wide = ((300 * n, _file(path, _csv(simulated(300, n)))) for n in (100, 1000))
         _compare("CSV, 100 features", "value", wide)
-    batches = ((20 * n, _messages([orjson.dumps(rows[:n])] * 20)) for n in (500, 5000))
+    batches = ((5 * n, _messages([orjson.dumps(rows[:n])] * 5)) for n in (500, 5000))
     _compare("message of 500 records", "record", batches)
+    _compare("engine, 20 keys", "key", ((n, _monitored(n, 8)) for n in (20, 200)))
+    _compare("engine, 100 features", "feature", ((n, _monitored(1, n)) for n in (100, 1000)))
     times = [row["time"] for row in rows[:ROWS]]
     print("\n| each | µs |\n|---|---|")
     for name, work in (

@@ -194,3 +194,9 @@ def test_every_payload_format_and_a_published_file_give_the_events_of_a_replay(b
         worker.wait_for_log("WARN.*--fixed names 'bb'.*did you mean 'b'")
         assert "hunter2" not in worker.log
         assert registry.address not in worker.log
+
+
+def test_a_service_whose_keys_are_all_in_warm_up_says_so(broker, tmp_path):
+    with Pipeline(broker.address, tmp_path) as pipeline:
+        pipeline.publish({"sensor": "a", "x": a} for a, _ in VALUES)
+        pipeline.start().wait_for_log("nothing is scored yet.* 120 of 400 rows")
