@@ -44,8 +44,7 @@ class NeighbourIndex:
 
     def rows(self) -> Floats:
         """A copy of the window, oldest first."""
-        slots = (self.graph.sizes[HEAD] + np.arange(self._count)) % len(self.graph.radius2)
-        return np.ascontiguousarray(self.graph.columns.T[slots])
+        return np.roll(self.graph.columns, -self.graph.sizes[HEAD], axis=1)[:, : self._count].T.copy()
 
     def score(self, x: Floats) -> float:
         """The LOF of x as a member of window + [x]; NaN if the window is empty.

@@ -62,6 +62,8 @@ class AdaptiveDetector:
         verdict = Verdict(score, threshold, "record", scored, records.index, records.index)
         # A spike is kept out of the trend, where it would echo for several records.
         trend = trail.smooth(x, self._numeric) if score <= threshold else None
+        if trail.smoothed % TREND_STRIDE and trail.heat < _CALM:
+            trend = None
         trend_score = 1.0
         if trend is not None and len(trends.index) > trends.index.k:
             scored = baseline.as_scored(trend)

@@ -14,8 +14,8 @@ from monitor.scales import first_step, measure_scales
 from monitor.settings import Settings
 from monitor.warmup import thinned
 
-TREND_STRIDE = 2
-"""Successive trends are nearly alike, so only one in this many is kept."""
+TREND_STRIDE = 3
+"""Successive trends are nearly alike, so one in this many is kept and, while all is calm, scored."""
 
 _RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so small changes are not worth it
 _IGNORED = 1e-3
@@ -127,6 +127,7 @@ class Baseline:
     def _survey(self, rows: Floats, trends: Floats) -> tuple[Floats, Floats]:
         """Note the constant features and the established categories, and return both views' weights."""
         numeric = self._numeric
+        rows, trends = np.asfortranarray(rows), np.asfortranarray(trends)  # sums by feature are quicker
         self._until_review = max(len(rows) // 5, 20)
         self._constants = [
             (f, float(rows[0, f])) for f in np.flatnonzero(np.ptp(rows[:, :numeric], axis=0) == 0).tolist()

@@ -37,7 +37,7 @@ def _effective_features(index: NeighbourIndex) -> float:
     numeric = index.numeric
     if numeric > MAX_COMPARED or not len(index):
         return numeric
-    rows = index.rows()[:, :numeric]
+    rows = np.asfortranarray(index.rows()[:, :numeric])
     scaled = (rows - rows[0]) * index.weights[:numeric]
     scaled -= scaled.mean(axis=0)
     covariance = scaled.T @ scaled
