@@ -65,7 +65,7 @@ def report(title: str, workers: list[Worker], samples: np.ndarray) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--records", type=int, default=1_000_000, help="for one worker (%(default)s)")
+    parser.add_argument("--records", type=int, default=SHORT_RUN, help="for one worker (%(default)s)")
     records = max(parser.parse_args().records, SHORT_RUN)
     steps = make_batches(KEYS, 2000, _BATCH)
     with fresh_broker() as (broker, folder):

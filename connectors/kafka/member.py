@@ -41,8 +41,7 @@ class Member(ConsumerRebalanceListener):
             max_poll_interval_ms=120_000,
             auto_offset_reset="none",  # skipping what retention has removed must be the caller's choice
             max_poll_records=POLL_RECORDS,
-            # A fetch costs as much as a hundred records, so wait a moment for a few to gather.
-            fetch_min_bytes=64 << 10,
+            # A fetch that waits on idle partitions holds up the next one for a busy partition.
             fetch_max_wait_ms=fetch_max_wait_ms,
             fetch_max_bytes=16 << 20,
             retry_backoff_ms=20,

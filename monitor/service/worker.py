@@ -33,7 +33,7 @@ _TURN_SECONDS = 0.05  # the longest that a poll waits, and that one partition is
 _TICK_SECONDS = 1.0
 
 # The time between commits. Each takes some milliseconds, during which nothing is scored.
-_RESULTS_WAIT_SECONDS = 0.08
+_RESULTS_WAIT_SECONDS = 0.04
 _CATCHING_UP_SECONDS = 0.4
 _OFFSETS_WAIT_SECONDS = 1.0
 
