@@ -1,0 +1,130 @@
+"""The manual's examples run, and what it names exists."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import pytest
+from kafka import KafkaConsumer
+
+from monitor.cli import COMMANDS, main
+from monitor.groups import ALL_GROUPS
+from tests.support.generated_docs import DOCS, GENERATED
+
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name)
+
+
+def shell(script, folder):
+    done = subprocess.run(["bash", "-ec", script], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, shell("inlier demo", folder)
+
+
+@pytest.mark.parametrize("name", GENERATED)
+def test_generated_pages_match_the_models(name):
+    assert text_of(DOCS / name) == GENERATED[name](), "run: make docs"
+
+
+@pages_with("python")
+def test_python_examples_run(page):
+    exec("\n".join(blocks(page, "python")), {})
+
+
+@pages_with("toml")
+def test_config_examples_are_accepted(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("SLACK_URL", "http://127.0.0.1:9/slack")
+    (tmp_path / "key").write_text("0" * 32)
+    for block in blocks(page, "toml"):
+        given = tomllib.loads(re.sub(r"/run/secrets/\w+", str(tmp_path / "key"), block))
+        for group in ALL_GROUPS:
+            if own := {name: given.pop(name) for name in given.keys() & group.model_fields.keys()}:
+                group(**own)
+        assert not given
+
+
+def test_the_example_event_and_real_ones_fit_the_schema(demo):
+    validator = jsonschema.Draft202012Validator(json.loads(text_of(DOCS / "events.schema.json")))
+    example = json.loads(blocks(DOCS / "events.md", "json")[0])
+    real = list(map(json.loads, text_of(demo[0] / "inlier-demo/events.jsonl").splitlines()))
+    for event in example, *real:
+        validator.validate(event)
+    assert example.keys() == real[0].keys()
+    assert not validator.is_valid({**example, "score": "high"})
+
+
+def test_the_readme_shows_what_the_demo_prints(demo):
+    shown = [line for line in blocks(PAGES[0], "text")[0].splitlines() if line]
+    assert shown
+    assert not [line for line in shown if line not in demo[1].splitlines()]
+
+
+def test_the_replay_page_shows_what_its_command_prints(tmp_path):
+    page = DOCS / "replay.md"
+    assert blocks(page, "text")[0] in shell(blocks(page, "sh")[0], tmp_path)
+
+
+def test_getting_started_works_from_end_to_end(broker, tmp_path):
+    *on_files, on_kafka = blocks(DOCS / "getting-started.md", "sh")
+    assert "lower temperature" in shell("".join(on_files), tmp_path)
+    config = tmp_path / "inlier.toml"
+    config.write_text(text_of(config).replace("fixed = []\n", "") + blocks(DOCS / "getting-started.md", "toml")[0])
+    publish, run = on_kafka.replace("127.0.0.1:19092", broker.address).splitlines()
+    shell(publish, tmp_path)
+    with subprocess.Popen([*shlex.split(run), "--metrics-port", "0"], cwd=tmp_path, env=ENVIRONMENT) as service:
+        try:
+            alerts = KafkaConsumer(
+                "sensors.alerts", bootstrap_servers=broker.address, auto_offset_reset="earliest",
+                isolation_level="read_committed", allow_auto_create_topics=False, consumer_timeout_ms=120_000,
+                metadata_max_age_ms=500,
+            )
+            assert any("°C" in json.loads(message.value)["repair"]["summary"] for message in alerts)
+            alerts.close()
+        finally:
+            service.terminate()
+    assert service.returncode == 0
+
+
+def test_every_flag_of_an_example_belongs_to_its_command(capsys):
+    examples = [found for page in PAGES for found in re.findall(r"inlier ([a-z-]+)( [^`\n#|]*)", text_of(page))]
+    for command in COMMANDS:
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        known = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+        used = {flag for name, words in examples if name == command for flag in re.findall(r"--[a-z-]+", words)}
+        assert used <= known, command
+    assert len(examples) > 10
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
