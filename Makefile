@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint broker
+.PHONY: demo test lint docs bench broker
 
 demo: .venv/.installed
 	@$(BIN)/inlier demo
@@ -14,6 +14,14 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed-dev
+	$(BIN)/python -m tests.support.generated_docs
+
+bench: .venv/.installed-dev
+	@test -d "$(DATA)" || { echo "Give the public data sets as make bench DATA=DIR: see docs/benchmarks.md"; exit 2; }
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
+	$(BIN)/python -m benchmarks --data "$(DATA)"
 
 # Needs Java and Maven, but no Python package.
 broker:

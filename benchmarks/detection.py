@@ -8,11 +8,12 @@ import numpy as np
 from river import anomaly, preprocessing
 
 from benchmarks.streams import STREAMS, Series
-from monitor import Monitor, Settings
+from monitor import Settings
+from monitor.engine import Engine
 
 
 def monitor_alerts(series: Series, plain: bool = False) -> np.ndarray:
-    monitor = Monitor(warmup=series.warmup, plain=plain)
+    monitor = Engine(warmup=series.warmup, plain=plain)
     monitor.hurried = True  # follow-up repairs do not change what alerts
     names = [f"x{column}" for column in range(series.rows.shape[1])]
     return np.array(

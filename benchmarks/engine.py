@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.speed import gaussian, pump_rig, time_river_lof
 from benchmarks.timing import time_each
 from explainer.compiled import Floats
-from monitor import Monitor
+from monitor.engine import Engine
 
 NAMES = [f"x{column}" for column in range(8)]
 
@@ -52,17 +52,16 @@ def interleaved(rows: Floats, keys: int, rounds: range) -> Iterator[dict[str, An
 
 
 def many_keys(name: str, rows: Floats, keys: int) -> None:
-    monitor, alerts = Monitor(key="id"), []
+    monitor = Engine(key="id")
+    alerts: list[bool] = []
     gc.freeze()  # as the commands do
     for phase, rounds in ("warm-up, windows filling", range(1100)), ("windows full", range(1100, 1500)):
         alerts.clear()
         timing = time_each(
             lambda record: alerts.append(monitor.process(record).alert), interleaved(rows, keys, rounds)
         )
-        print(
-            f"| {name} | {phase} | {np.mean(alerts):.1%} | {1e6 / timing.mean:,.0f} | {timing} | {timing.worst / 1e3:.0f} |",
-            flush=True,
-        )
+        rate = f"{np.mean(alerts):.1%} | {1e6 / timing.mean:,.0f}"
+        print(f"| {name} | {phase} | {rate} | {timing} | {timing.worst / 1e3:.0f} |", flush=True)
 
 
 def main() -> None:
@@ -74,13 +73,11 @@ def main() -> None:
         folder = Path(scratch)
         print(f"inlier --help: {command_seconds('--help'):.2f} s")
         print(f"inlier demo: {command_seconds('demo', '--out', folder):.2f} s\n")
-        print(
-            "| `replay --plain`, 1,000,000 rows | alerts | µs a record | times river's LOF |\n|---|---|---|---|"
-        )
+        print("| `replay --plain` | alerts | µs a record | times river's LOF |\n|---|---|---|---|")
         for name, rows in streams.items():
             replay(name, np.resize(rows, (1_000_000, 8)), folder)
     print("\n| 1,000 keys | phase | alerts | records/s | mean µs | p99 µs | worst ms |\n" + "|---" * 7 + "|")
-    warm = Monitor()  # so that loading the kernels is not taken for a stall
+    warm = Engine()  # so that loading the kernels is not taken for a stall
     for row in np.vstack([gaussian(500), 10 * gaussian(50)]).tolist():
         warm.process(dict(zip(NAMES, row, strict=True)))
     for name, rows in streams.items():

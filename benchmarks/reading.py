@@ -23,7 +23,7 @@ from connectors.columns import Columns
 from connectors.files import read_records
 from connectors.payloads import Decoder
 from connectors.times import format_time, parse_time
-from monitor import Monitor
+from monitor.engine import Engine
 
 ROWS = 10_000
 _RECORDS_A_KEY = 40
@@ -98,7 +98,7 @@ def _messages(values: list[bytes]) -> Callable[[], Iterable[object]]:
 def _monitored(keys: int, features: int) -> Callable[[], Iterable[object]]:
     """Each key votes on its features, warms up and has a few records scored."""
     rows = [row | {"sensor": key} for row in simulated(_RECORDS_A_KEY, features) for key in range(keys)]
-    return lambda: map(Monitor(key="sensor", plain=True, warmup=30, window=30, threshold=1e6).process, rows)
+    return lambda: map(Engine(key="sensor", plain=True, warmup=30, window=30, threshold=1e6).process, rows)
 
 
 def main() -> None:

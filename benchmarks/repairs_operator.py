@@ -15,8 +15,7 @@ import numpy as np
 
 from connectors.events import Alert
 from explainer.compiled import Floats
-from monitor import Monitor
-from monitor.engine import Outcome
+from monitor.engine import Engine, Outcome
 
 WINDOW = 1000
 POLICIES: dict[str, dict[str, Any]] = {"default": {}, "plain, z-scored": {"plain": True}}
@@ -68,8 +67,8 @@ def record(row: Floats) -> dict[str, Any]:
     return {"id": "a", **{str(column): value for column, value in enumerate(row.tolist())}}
 
 
-def new_monitor(policy: str, **settings: Any) -> Monitor:
-    return Monitor(key="id", window=WINDOW, timer=time.thread_time, **POLICIES[policy], **settings)
+def new_monitor(policy: str, **settings: Any) -> Engine:
+    return Engine(key="id", window=WINDOW, timer=time.thread_time, **POLICIES[policy], **settings)
 
 
 def alert_of(outcome: Outcome) -> Alert:

@@ -133,10 +133,8 @@ def grow() -> None:
         timing = time_each(index.score_and_insert, list(rows[settled:]))
         scans = f"{timing.mean / time_bare_scan(index):.1f}" if features == 8 else ""
         size = sum(array.nbytes for array in index.graph) / window
-        print(
-            f"| {window:,} | {features} | {timing} | {1e3 * timing.mean / window / features:.2f} | {scans} | {size:.0f} |",
-            flush=True,
-        )
+        each = 1e3 * timing.mean / window / features
+        print(f"| {window:,} | {features} | {timing} | {each:.2f} | {scans} | {size:.0f} |", flush=True)
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import time
 from itertools import chain, cycle
 
 from connectors.times import format_time
-from monitor import simulation
+from monitor.playback import simulation
 
 _MARGIN = 60  # quiet rounds before the first fault and after the last
 

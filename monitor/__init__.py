@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from monitor.engine import Monitor
+    from monitor.monitor import Monitor
     from monitor.settings import Settings
     from monitor.window_lof import WindowLOF
 
 __all__ = ["Monitor", "Settings", "WindowLOF"]
 
 # Imported on first use, so that `inlier --help` waits for neither numba nor river.
-_HOMES = {"Monitor": "engine", "Settings": "settings", "WindowLOF": "window_lof"}
+_HOMES = {"Monitor": "monitor", "Settings": "settings", "WindowLOF": "window_lof"}
 
 
 def __getattr__(name: str) -> Any:

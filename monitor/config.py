@@ -31,7 +31,9 @@ def add_flags(parser: argparse.ArgumentParser, group: type[Options]) -> None:
         elif list in kinds:
             details["action"] = "append"
         flag = "--" + name.replace("_", "-")
-        section.add_argument(flag, default=argparse.SUPPRESS, help=describe(field).replace("%", "%%"), **details)
+        section.add_argument(
+            flag, default=argparse.SUPPRESS, help=describe(field).replace("%", "%%"), **details
+        )
 
 
 class Config:

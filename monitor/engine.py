@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 from connectors.events import Alert, Event, Repair, describe_source
 from connectors.records import Record, Refused, Rejection
 from connectors.times import format_time, parse_time
-from monitor.advice import Advice, advise
-from monitor.identity import identify
+from monitor.detection.verdict import Verdict
+from monitor.features.identity import identify
+from monitor.features.review import Review
 from monitor.incidents import Incident, Resolution, event_id
 from monitor.reference import History, Reference
-from monitor.review import Review
+from monitor.repairs.advice import Advice, advise
 from monitor.sensor import Sensor
 from monitor.settings import Settings
 from monitor.station import Station
-from monitor.verdict import Verdict
 
 _SKIPPED = Repair(status="skipped", summary="repair skipped: the monitor is overloaded", reason="overload")
 _SWEEPS_PER_SILENCE = 10
@@ -45,15 +45,11 @@ class Census(NamedTuple):
     warmup_progress: float  # of the key that is furthest along among those warming, from 0 to 1
 
 
-class Monitor:
+class Engine:
     """Scores records, groups alerts into incidents and finds their repairs.
 
     The events are a function of the settings and the records so far. `timer` serves only to fill in
     `Outcome.repair_seconds`.
-
-    >>> monitor = Monitor(key="pump", warmup=50)
-    >>> monitor.process({"pump": "a", "flow": 31.9}).score is None
-    True
     """
 
     def __init__(

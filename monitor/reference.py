@@ -8,13 +8,13 @@ import numpy as np
 
 from connectors.records import InputError, Record, Refused, Rejection, excerpt
 from explainer.compiled import Floats
-from monitor.identity import identify
-from monitor.layout import Layout
+from monitor.detection.trail import Trail
+from monitor.detection.warmup import priority
+from monitor.features.identity import identify
+from monitor.features.layout import Layout
 from monitor.sensor import Sensor
 from monitor.settings import Settings
 from monitor.station import Station
-from monitor.trail import Trail
-from monitor.warmup import priority
 
 History = Iterable[Record | Rejection | Mapping[str, Any]]
 

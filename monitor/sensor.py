@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from explainer.compiled import Floats
+from monitor.detection.trail import Trail
 from monitor.incidents import Incident
-from monitor.trail import Trail
 
 PATIENCE = 5
 """A sensor is not silent until it has missed this many of its usual reports."""

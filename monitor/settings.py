@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from connectors.options import Names, Options
-from monitor.constraints import Constraint
+from monitor.repairs.constraints import Constraint
 
 TEXTBOOK_THRESHOLD = 1.5
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from connectors.records import InputError, Refused
 from explainer.compiled import Floats
-from monitor.adaptive import DELAY, AdaptiveDetector
-from monitor.gaps import HOLD, first_values, lengthen
-from monitor.inference import VOTERS, Ballot
-from monitor.layout import Layout
-from monitor.plain import PlainDetector
+from monitor.detection.adaptive import DELAY, AdaptiveDetector
+from monitor.detection.plain import PlainDetector
+from monitor.detection.verdict import Verdict
+from monitor.features.gaps import HOLD, first_values, lengthen
+from monitor.features.inference import VOTERS, Ballot
+from monitor.features.layout import Layout
 from monitor.sensor import Sensor
 from monitor.settings import Settings
-from monitor.verdict import Verdict
 
 _QUORUM = 3  # records that must have voted before a record is refused for differing from them
 

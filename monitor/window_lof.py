@@ -13,7 +13,7 @@ from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
 from explainer.request import Request, count, positive
 from explainer.search import Effort, Method
-from monitor.values import MAX_MAGNITUDE
+from monitor.features.values import MAX_MAGNITUDE
 
 
 class WindowLOF(AnomalyDetector):

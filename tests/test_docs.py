@@ -30,11 +30,15 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name)
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
+    )
 
 
 def shell(script, folder):
-    done = subprocess.run(["bash", "-ec", script], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=folder, env=ENVIRONMENT, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -92,14 +96,22 @@ def test_getting_started_works_from_end_to_end(broker, tmp_path):
     *on_files, on_kafka = blocks(DOCS / "getting-started.md", "sh")
     assert "lower temperature" in shell("".join(on_files), tmp_path)
     config = tmp_path / "inlier.toml"
-    config.write_text(text_of(config).replace("fixed = []\n", "") + blocks(DOCS / "getting-started.md", "toml")[0])
+    config.write_text(
+        text_of(config).replace("fixed = []\n", "") + blocks(DOCS / "getting-started.md", "toml")[0]
+    )
     publish, run = on_kafka.replace("127.0.0.1:19092", broker.address).splitlines()
     shell(publish, tmp_path)
-    with subprocess.Popen([*shlex.split(run), "--metrics-port", "0"], cwd=tmp_path, env=ENVIRONMENT) as service:
+    with subprocess.Popen(
+        [*shlex.split(run), "--metrics-port", "0"], cwd=tmp_path, env=ENVIRONMENT
+    ) as service:
         try:
             alerts = KafkaConsumer(
-                "sensors.alerts", bootstrap_servers=broker.address, auto_offset_reset="earliest",
-                isolation_level="read_committed", allow_auto_create_topics=False, consumer_timeout_ms=120_000,
+                "sensors.alerts",
+                bootstrap_servers=broker.address,
+                auto_offset_reset="earliest",
+                isolation_level="read_committed",
+                allow_auto_create_topics=False,
+                consumer_timeout_ms=120_000,
                 metadata_max_age_ms=500,
             )
             assert any("°C" in json.loads(message.value)["repair"]["summary"] for message in alerts)
@@ -110,12 +122,16 @@ def test_getting_started_works_from_end_to_end(broker, tmp_path):
 
 
 def test_every_flag_of_an_example_belongs_to_its_command(capsys):
-    examples = [found for page in PAGES for found in re.findall(r"inlier ([a-z-]+)( [^`\n#|]*)", text_of(page))]
+    examples = [
+        found for page in PAGES for found in re.findall(r"inlier ([a-z-]+)( [^`\n#|]*)", text_of(page))
+    ]
     for command in COMMANDS:
         with pytest.raises(SystemExit):
             main([command, "--help"])
         known = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
-        used = {flag for name, words in examples if name == command for flag in re.findall(r"--[a-z-]+", words)}
+        used = {
+            flag for name, words in examples if name == command for flag in re.findall(r"--[a-z-]+", words)
+        }
         assert used <= known, command
     assert len(examples) > 10
 
@@ -127,4 +143,6 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]

@@ -11,11 +11,11 @@ from typing import Any
 from connectors.outputs import create_binary
 from connectors.records import InputError, Record
 from connectors.times import format_time
-from monitor import simulation
 from monitor.config import Config
-from monitor.engine import Monitor
-from monitor.labels import LabelTally
-from monitor.playback import Watcher, events_writer, play, scores_writer
+from monitor.engine import Engine
+from monitor.playback import simulation
+from monitor.playback.labels import LabelTally
+from monitor.playback.player import Watcher, events_writer, play, scores_writer
 from monitor.report.page import render
 from monitor.report.recorder import Recorder
 from monitor.terminal import say
@@ -47,9 +47,9 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     ]
     _write_inputs(out, rows)
     _introduce()
-    monitor = Monitor(**_SETTINGS)
+    engine = Engine(**_SETTINGS)
     records = (Record(fields, (str(out / "pumps.csv"), row)) for row, fields in enumerate(rows))
-    labels, recorder = LabelTally(_LABEL), Recorder(monitor.settings, _LABEL)
+    labels, recorder = LabelTally(_LABEL), Recorder(engine.settings, _LABEL)
     with ExitStack() as files:
         watchers: list[Watcher] = [
             labels,
@@ -57,12 +57,12 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
             scores_writer(str(out / "scores.csv"), files),
             events_writer(str(out / "events.jsonl"), files),
         ]
-        summary = play(monitor, records, watchers)
+        summary = play(engine, records, watchers)
         summary.labels = labels
         page = files.enter_context(create_binary(str(out / "report.html")))
-        page.write(render("Simulated pumps", recorder, summary, monitor))
+        page.write(render("Simulated pumps", recorder, summary, engine))
     say()
-    for line in summary.lines(monitor):
+    for line in summary.lines(engine):
         say(line)
     if summary.stopped_by:
         raise summary.stopped_by

@@ -14,7 +14,7 @@ from monitor.settings import FeatureSettings
 from monitor.terminal import note, say
 
 if TYPE_CHECKING:
-    from monitor.table import Outlier, Table
+    from monitor.repairs.table import Outlier, Table
 
 USAGE = "FILE [settings]"
 GROUPS = (FeatureSettings, *FILE_GROUPS)
@@ -46,7 +46,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
 
     from explainer.compiled import on_first_compile
     from explainer.request import goal_for
-    from monitor.table import Table
+    from monitor.repairs.table import Table
 
     settings = config.get(FeatureSettings)
     if arguments.alternatives < 0:

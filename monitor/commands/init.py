@@ -11,10 +11,10 @@ from connectors.columns import Columns
 from connectors.input_options import FileOptions, InputOptions
 from connectors.records import InputError, Record, Rejection
 from monitor.config import Config
-from monitor.guesses import Guesses
-from monitor.inference import MAX_FEATURES
+from monitor.features.guesses import Guesses
+from monitor.features.inference import MAX_FEATURES
 from monitor.inputs import FILE_GROUPS, read_file
-from monitor.narration import counted
+from monitor.playback.narration import counted
 from monitor.settings import Settings
 from monitor.terminal import note, say
 

@@ -20,10 +20,10 @@ from connectors.payloads.outgoing import as_message
 from connectors.records import InputError, Record, Refused, Rejection
 from connectors.times import possible_orders
 from monitor.config import Config
+from monitor.features.values import as_label
 from monitor.inputs import FILE_GROUPS, read_file
 from monitor.settings import FeatureSettings
 from monitor.terminal import note, say
-from monitor.values import as_label
 
 
 class PublishOptions(Options):

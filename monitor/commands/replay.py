@@ -10,12 +10,12 @@ from connectors.outputs import create_binary, refuse_overwriting, refuse_unwrita
 from connectors.records import InputError
 from connectors.webhooks.options import WebhookOptions
 from monitor.config import Config
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from monitor.inputs import FILE_GROUPS, columns_of, read_file
-from monitor.labels import LabelTally, require_label, without_label
-from monitor.notifying import Notifier, add_notify_argument
-from monitor.playback import Watcher, events_writer, play, read_reference, scores_writer
-from monitor.progress import Progress, estimate_rows
+from monitor.playback.labels import LabelTally, without_label
+from monitor.playback.notifying import Notifier, add_notify_argument
+from monitor.playback.player import Watcher, events_writer, play, read_reference, scores_writer
+from monitor.playback.progress import Progress, estimate_rows
 from monitor.report.page import render
 from monitor.report.recorder import Recorder
 from monitor.settings import ReferenceOptions, Settings
@@ -43,7 +43,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     if arguments.label:
         settings = without_label(settings, arguments.label)
     history = read_reference(reference, settings, config)
-    monitor = Monitor(settings, reference=history)
+    engine = Engine(settings, reference=history)
     outputs = [arguments.scores, arguments.events, arguments.report]
     refuse_overwriting([arguments.file, arguments.config, reference], outputs)
     refuse_unwritable(outputs)
@@ -55,10 +55,9 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     inputs, labels = chain([first], inputs), None
     watchers: list[Watcher] = [notifier.watch] if notifier else []
     if arguments.label:
-        inputs = require_label(inputs, arguments.label)
         watchers.append(labels := LabelTally(arguments.label))
     if sys.stderr.isatty():
-        watchers.append(Progress(monitor, estimate_rows(arguments.file)))
+        watchers.append(Progress(engine, estimate_rows(arguments.file)))
     with ExitStack() as files:
         if arguments.scores:
             watchers.append(scores_writer(arguments.scores, files))
@@ -67,13 +66,13 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         if arguments.report:
             page = files.enter_context(create_binary(arguments.report))
             watchers.append(recorder := Recorder(settings, arguments.label))
-        summary = play(monitor, inputs, watchers)
+        summary = play(engine, inputs, watchers)
         summary.labels = labels
         if arguments.report:
             title = "standard input" if arguments.file == "-" else os.path.basename(arguments.file)
-            page.write(render(title, recorder, summary, monitor))
+            page.write(render(title, recorder, summary, engine))
             note(f"wrote the report to {arguments.report}")
-    for line in summary.lines(monitor):
+    for line in summary.lines(engine):
         say(line)
     delivered = not isinstance(summary.stopped_by, KeyboardInterrupt) and notifier.finish()
     if summary.stopped_by:

@@ -18,10 +18,10 @@ from connectors.webhooks.options import WebhookOptions
 from connectors.webhooks.targets import read_targets
 from monitor.config import Config
 from monitor.inputs import FILE_GROUPS, decoder_for
-from monitor.metrics import Metrics
-from monitor.playback import read_reference
+from monitor.playback.player import read_reference
 from monitor.service.health import Health, serving
 from monitor.service.logs import configure_logs
+from monitor.service.metrics import Metrics
 from monitor.service.options import ServiceOptions
 from monitor.service.rehearsal import rehearse
 from monitor.service.supervisor import supervise

@@ -7,12 +7,12 @@ from typing import Any
 
 from connectors.events import Alert, Repair
 from explainer.compiled import Floats
+from monitor.detection.verdict import Verdict
+from monitor.repairs.wording import summarise
 from monitor.report.axis import Place, short
 from monitor.report.scene import Scene
 from monitor.report.traces import Traces
 from monitor.settings import Settings
-from monitor.verdict import Verdict
-from monitor.wording import summarise
 
 _MOST_CHANGES = 30  # spelled out one by one
 

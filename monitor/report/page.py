@@ -8,9 +8,9 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from monitor.engine import Monitor
+from monitor.engine import Engine
+from monitor.playback.summary import Summary
 from monitor.report.recorder import Recorder
-from monitor.summary import Summary
 from monitor.terminal import printable
 
 _STYLES = ("page.css", "charts.css")
@@ -26,9 +26,9 @@ _SCRIPTS = (
 )
 
 
-def render(title: str, recorder: Recorder, summary: Summary, monitor: Monitor) -> bytes:
-    lines = [printable(line) for line in summary.lines(monitor)]
-    report = {"title": title, "summary": lines, **_totals(summary, monitor), **recorder.finish()}
+def render(title: str, recorder: Recorder, summary: Summary, engine: Engine) -> bytes:
+    lines = [printable(line) for line in summary.lines(engine)]
+    report = {"title": title, "summary": lines, **_totals(summary, engine), **recorder.finish()}
     style, script = "\n".join(map(_asset, _STYLES)), "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     page = Template(_asset("page.html")).substitute(
         title=escape(printable(title)),
@@ -42,8 +42,8 @@ def render(title: str, recorder: Recorder, summary: Summary, monitor: Monitor) -
     return page.encode()
 
 
-def _totals(summary: Summary, monitor: Monitor) -> dict[str, Any]:
-    settings, labels = monitor.settings, summary.labels
+def _totals(summary: Summary, engine: Engine) -> dict[str, Any]:
+    settings, labels = engine.settings, summary.labels
     shown = {"k": settings.k, "window": settings.window, "warmup": settings.warmup_rows}
     return {
         "totals": {
@@ -53,9 +53,9 @@ def _totals(summary: Summary, monitor: Monitor) -> dict[str, Any]:
             "alerts": summary.alerts,
             "repaired": summary.repaired,
             "incidents": summary.incidents,
-            "open": monitor.census().open_incidents,
+            "open": engine.census().open_incidents,
         },
-        "warnings": list(summary.warnings(monitor)),
+        "warnings": list(summary.warnings(engine)),
         "labels": labels and {"column": labels.column, "f1": labels.f1, "falseAlarms": labels.false_alarms},
         "settings": {**shown, **settings.model_dump(mode="json", exclude_defaults=True)},
     }

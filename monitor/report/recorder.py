@@ -9,14 +9,14 @@ import numpy as np
 from connectors.events import Alert, IncidentEvent
 from connectors.records import Record, Rejection
 from explainer.compiled import Floats
+from monitor.detection.verdict import Verdict
 from monitor.engine import Outcome
-from monitor.labels import is_anomalous
+from monitor.features.values import as_number
+from monitor.playback.labels import is_anomalous
 from monitor.report.axis import Place
 from monitor.report.episode import Episode, severity
 from monitor.report.timeline import Timeline
 from monitor.settings import Settings
-from monitor.values import as_number
-from monitor.verdict import Verdict
 
 
 class Limits(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from connectors.events import Alert
 from explainer.compiled import Floats
+from monitor.detection.verdict import Verdict
+from monitor.detection.warmup import priority, thinned
 from monitor.report.axis import rounded
-from monitor.verdict import Verdict
-from monitor.warmup import priority, thinned
 
 MOST_FEATURES = 6
 _MOST_DOTS = 300

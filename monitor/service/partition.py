@@ -16,9 +16,9 @@ from connectors.kafka.messages import Outgoing
 from connectors.kafka.writers import Commit
 from connectors.payloads import Decoder, TryAgain
 from connectors.records import InputError, Record, Rejection, excerpt
-from monitor.metrics import Tally
 from monitor.reference import Reference
 from monitor.service.loader import Loaded
+from monitor.service.metrics import Tally
 from monitor.service.overload import RepairBudget
 from monitor.service.plan import Plan
 from monitor.service.replay import Replay
@@ -57,7 +57,7 @@ class Partition:
         self.replay: Replay | None = Replay(
             shared.settings, loaded.saved, plan, loaded.store, shared.reference
         )
-        self.monitor = self.replay.monitor
+        self.engine = self.replay.engine
         self.opening = False  # a checkpoint must be committed before any record is scored
         self._shared = shared
         self._committed = self.resume = plan.resume
@@ -72,7 +72,7 @@ class Partition:
 
     def go_live(self) -> None:
         assert self.replay
-        self.monitor, self.opening = self.replay.finish(), self.replay.breaks_with_past
+        self.engine, self.opening = self.replay.finish(), self.replay.breaks_with_past
         self.replay, self.position = None, self.resume
         self.backlog.clear()
 
@@ -91,7 +91,7 @@ class Partition:
             if end is not None and offset >= end:
                 self.position = end
                 break
-            self.monitor.hurried = behind and budget.spent
+            self.engine.hurried = behind and budget.spent
             try:
                 items = decode(message.value, message.key, (topic, number, offset), message.headers)
                 step(message, items, now)
@@ -105,17 +105,17 @@ class Partition:
                 raise Failed(f"failed on offset {offset} of partition {number}; nothing is lost") from error
             backlog.popleft()
             self.position, self._retry_seconds, now = offset + 1, 0.0, clock()
-        while self.monitor.notices:
-            notice = self.monitor.notices.pop(0)
+        while self.engine.notices:
+            notice = self.engine.notices.pop(0)
             level = logging.WARNING if notice.startswith("warning: ") else logging.INFO
             log.log(level, "partition %d: %s", number, notice.removeprefix("warning: "))
 
     def wait(self, seconds: float) -> None:
         """The partition was caught up for this long, and nothing came."""
-        for event in self.monitor.wait(seconds):
+        for event in self.engine.wait(seconds):
             self._publish(event)
         if (now := time.monotonic()) >= self._logged.get("warm-up", now):
-            census, needed = self.monitor.census(), self._shared.settings.warmup_rows
+            census, needed = self.engine.census(), self._shared.settings.warmup_rows
             if census.warming or census.ready:
                 self._logged["warm-up"] = now + _WARMUP_LOG_SECONDS
             if census.warming and not census.ready:
@@ -128,7 +128,7 @@ class Partition:
     def has_progress(self, now: float) -> bool:
         if self.replay:
             return False
-        changed = self.opening or self.results or self.monitor.unsaved or self.position != self._committed
+        changed = self.opening or self.results or self.engine.unsaved or self.position != self._committed
         return bool(changed) or self.store.is_overdue(self.position, now)
 
     def contribute(self, commit: Commit, now: float, *, flush: bool) -> Tally:
@@ -136,7 +136,7 @@ class Partition:
         tally, self.tally = self.tally, Tally()
         commit.results += self.results
         commit.state += self.store.save(
-            self.monitor, self.position, tally.records, now, flush=flush or self.opening
+            self.engine, self.position, tally.records, now, flush=flush or self.opening
         )
         if not self.opening:
             self._metadata = self._shared.signature
@@ -146,17 +146,17 @@ class Partition:
         return tally
 
     def _score(self, message: ConsumerRecord, items: list[Record | Rejection], now: float) -> None:
-        monitor, tally, unsaved = self.monitor, self.tally, self.store.behind
+        engine, tally, unsaved = self.engine, self.tally, self.store.behind
         rejections = []
         for item in items:
             if isinstance(item, Rejection):
                 rejections.append(item)
                 continue
             started = time.perf_counter()
-            outcome = monitor.process(item)
+            outcome = engine.process(item)
             seconds = time.perf_counter() - started
-            key = monitor.state_key(item)
-            if key not in unsaved and key is not None and (key in self.store or key in monitor.unsaved):
+            key = engine.state_key(item)
+            if key not in unsaved and key is not None and (key in self.store or key in engine.unsaved):
                 unsaved[key] = message.offset, now
             if outcome.rejection:
                 rejections.append(outcome.rejection)

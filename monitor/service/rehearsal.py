@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from monitor.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -26,9 +26,9 @@ def rehearse(settings: Settings, stop: threading.Event) -> None:
     rows = np.random.default_rng(0).normal(size=(_ROWS, 3))
     rows[-_FAULTY_ROWS:, 0] += np.geomspace(50, 2, _FAULTY_ROWS)
     for fixed in (), ("a",):  # a fault in a fixed feature needs the harder searches
-        monitor = Monitor(plain=settings.plain, fixed=fixed, k=5, window=_ROWS // 2, warmup=_ROWS // 2)
+        engine = Engine(plain=settings.plain, fixed=fixed, k=5, window=_ROWS // 2, warmup=_ROWS // 2)
         for row in rows.round(1).tolist():
             if not stop.is_set():
-                monitor.process(dict(zip("abc", row, strict=True)))
+                engine.process(dict(zip("abc", row, strict=True)))
     slow.cancel()
     gc.freeze()  # numba's objects are many and permanent; walking them would pause scoring

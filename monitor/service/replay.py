@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from connectors.records import InputError, Record
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from monitor.reference import Reference
 from monitor.service.plan import Plan
 from monitor.service.store import Saved, Store
@@ -30,40 +30,38 @@ class Replay:
         self._complete_until = saved.checkpoint.offset if saved.checkpoint else 0
         then = _settings_from(saved.checkpoint.settings, settings) if saved.checkpoint else settings
         self._settings_changed = then != settings
-        self.monitor = Monitor(
-            then if plan.replay else settings, reference=reference, timer=time.perf_counter
-        )
-        self.monitor.recovering = True
+        self.engine = Engine(then if plan.replay else settings, reference=reference, timer=time.perf_counter)
+        self.engine.recovering = True
 
     def feed(self, record: Record, offset: int, now: float) -> float:
         """Returns the seconds spent on a repair."""
-        key = self.monitor.state_key(record)
+        key = self.engine.state_key(record)
         if key is None or offset < self._offsets.get(key, self._complete_until):
             return 0.0
         if key not in self._offsets:
             self._restore_rest()  # whether a new key is admitted depends on how many there are
         elif key in self._waiting:
             # Not before now, or it would seem silent while the others' records were replayed.
-            _restore(self.monitor, key, self._waiting.pop(key).state)
+            _restore(self.engine, key, self._waiting.pop(key).state)
         self._store.behind.setdefault(key, (offset, now))
-        return self.monitor.process(record).repair_seconds
+        return self.engine.process(record).repair_seconds
 
-    def finish(self) -> Monitor:
+    def finish(self) -> Engine:
         """The monitor to go on with. Its `unsaved` keys belong in the first commit."""
         self._restore_rest()
-        monitor, store = self.monitor, self._store
-        if monitor.settings != self._settings:
-            monitor = Monitor(self._settings, reference=self._reference, timer=time.perf_counter)
-            monitor.unsaved |= self.monitor.unsaved
-            for key in self._offsets.keys() | self.monitor.unsaved:
-                if state := self.monitor.snapshot(key):
-                    _restore(monitor, key, state)
+        engine, store = self.engine, self._store
+        if engine.settings != self._settings:
+            engine = Engine(self._settings, reference=self._reference, timer=time.perf_counter)
+            engine.unsaved |= self.engine.unsaved
+            for key in self._offsets.keys() | self.engine.unsaved:
+                if state := self.engine.snapshot(key):
+                    _restore(engine, key, state)
         if self._plan.losses:
-            monitor.unsaved.update(store.keys())
+            engine.unsaved.update(store.keys())
         if self.breaks_with_past:
-            monitor.unsaved.update(store.behind)
-        monitor.recovering = False
-        return monitor
+            engine.unsaved.update(store.behind)
+        engine.recovering = False
+        return engine
 
     @property
     def breaks_with_past(self) -> bool:
@@ -73,12 +71,12 @@ class Replay:
     def _restore_rest(self) -> None:
         while self._waiting:
             key, snapshot = self._waiting.popitem()
-            _restore(self.monitor, key, snapshot.state)
+            _restore(self.engine, key, snapshot.state)
 
 
-def _restore(monitor: Monitor, key: str, state: dict[str, Any]) -> None:
+def _restore(engine: Engine, key: str, state: dict[str, Any]) -> None:
     try:
-        monitor.restore(key, state)
+        engine.restore(key, state)
     except InputError as error:
         raise InputError(f"{error}. {NEW_WINDOWS}") from None
 

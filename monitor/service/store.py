@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from connectors.kafka.messages import Outgoing
 from connectors.kafka.state_log import StateLog
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from monitor.service.codec import pack, unpack
 
 BYTES_PER_RECORD = 512
@@ -90,16 +90,16 @@ class Store:
         return saved
 
     def save(
-        self, monitor: Monitor, position: int, records: int, now: float, *, flush: bool = False
+        self, engine: Engine, position: int, records: int, now: float, *, flush: bool = False
     ) -> list[Outgoing]:
         """The writes to commit along with `position`, which is `records` after the last commit.
 
         `flush` saves keys out of turn, as many as one commit can carry; `behind` holds the rest.
         """
         writes: list[Outgoing] = []
-        for key in sorted(monitor.unsaved):
-            self._save_key(monitor, key, position, writes)
-        monitor.unsaved.clear()
+        for key in sorted(engine.unsaved):
+            self._save_key(engine, key, position, writes)
+        engine.unsaved.clear()
 
         # Debt carries over but credit does not, which would be spent in one burst.
         self._allowance = min(self._allowance, 0) + records * BYTES_PER_RECORD
@@ -107,14 +107,14 @@ class Store:
         while self.behind:
             key, (offset, since) = next(iter(self.behind.items()))
             if self._allowance > 0 and position - offset >= NEAR_OFFSETS:
-                self._allowance -= self._save_key(monitor, key, position, writes)
+                self._allowance -= self._save_key(engine, key, position, writes)
             elif extra > 0 and (flush or now - since > OVERDUE_SECONDS):
-                extra -= self._save_key(monitor, key, position, writes)
+                extra -= self._save_key(engine, key, position, writes)
             else:
                 break
 
         if writes or flush or self._checkpoint_is_due(position, now):
-            writes += self._save_checkpoint(monitor, position, now)
+            writes += self._save_checkpoint(engine, position, now)
         return writes
 
     def is_overdue(self, position: int, now: float) -> bool:
@@ -130,9 +130,9 @@ class Store:
         distance = position - self.checkpoint.offset
         return distance >= NEAR_OFFSETS or (distance > 0 and now - self._checkpointed_at > OVERDUE_SECONDS)
 
-    def _save_key(self, monitor: Monitor, key: str, position: int, writes: list[Outgoing]) -> int:
+    def _save_key(self, engine: Engine, key: str, position: int, writes: list[Outgoing]) -> int:
         self.behind.pop(key, None)
-        if (state := monitor.snapshot(key)) is None:
+        if (state := engine.snapshot(key)) is None:
             self._digest ^= self._marks.pop(key, 0)
             writes += self._log.delete(_KEY + key)
             return 0
@@ -141,9 +141,9 @@ class Store:
         writes += self._log.put(_KEY + key, data)
         return len(data)
 
-    def _save_checkpoint(self, monitor: Monitor, position: int, now: float) -> list[Outgoing]:
+    def _save_checkpoint(self, engine: Engine, position: int, now: float) -> list[Outgoing]:
         replay_from, _ = next(iter(self.behind.values()), (position, now))
-        settings = monitor.settings.model_dump(mode="json", exclude_unset=True)
+        settings = engine.settings.model_dump(mode="json", exclude_unset=True)
         self.checkpoint = Checkpoint(self._topic, position, replay_from, self._digest, settings)
         self._checkpointed_at = now
         return self._log.put(_CHECKPOINT, pack(self.checkpoint._asdict()))

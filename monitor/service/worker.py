@@ -14,10 +14,10 @@ from connectors.kafka.member import POLL_RECORDS, Member
 from connectors.kafka.topics import Topic
 from connectors.kafka.writers import AtLeastOnce, Commit, ExactlyOnce, Writer
 from connectors.payloads import Decoder
-from monitor.metrics import Metrics
 from monitor.reference import Reference
 from monitor.service.health import Health
 from monitor.service.loader import Loaded, Loader
+from monitor.service.metrics import Metrics
 from monitor.service.options import ServiceOptions
 from monitor.service.overload import RepairBudget
 from monitor.service.partition import Partition, Shared
@@ -157,7 +157,7 @@ class Worker:
         partition.go_live()
         self._member.read_from(partition.number, partition.position)
         self._unannounced.add(partition.number)
-        seconds, census = time.monotonic() - self._gained_at[partition.number], partition.monitor.census()
+        seconds, census = time.monotonic() - self._gained_at[partition.number], partition.engine.census()
         self._metrics.restore_seconds.observe(seconds)
         log.info(
             "partition %d: restored %d keys in %.2f s; scoring from offset %d",
@@ -196,9 +196,9 @@ class Worker:
         while self._lookout.notices:
             self._splits.hear(self._lookout.notices.popleft(), self._stores())
         live = [partition for partition in self._partitions.values() if not partition.replay]
-        self._metrics.worst_incidents.show(alert for each in live for alert in each.monitor.open_incidents())
+        self._metrics.worst_incidents.show(alert for each in live for alert in each.engine.open_incidents())
         self._metrics.show_partitions(
-            [partition.monitor.census() for partition in live],
+            [partition.engine.census() for partition in live],
             restoring=self._restoring(),
             lag=sum(map(self._lag, self._partitions.values())),
         )
@@ -220,7 +220,7 @@ class Worker:
         for number, partition in self._partitions.items():
             unfinished = flush and partition.store.behind and not partition.replay
             if partition.has_progress(started) or unfinished:
-                new_keys = [key for key in partition.monitor.unsaved if key not in partition.store]
+                new_keys = [key for key in partition.engine.unsaved if key not in partition.store]
                 tallies.append(partition.contribute(commit, started, flush=flush))
                 if number in self._unannounced:
                     self._unannounced.remove(number)

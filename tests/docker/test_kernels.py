@@ -24,7 +24,7 @@ llvm.get_host_cpu_features = llvm.FeatureMap
 UNSEEN_KERNELS = """
 import gc, runpy, sys, threading
 from numba.core.registry import CPUDispatcher
-from monitor import Monitor
+from monitor.engine import Engine
 from monitor.service.rehearsal import rehearse
 from tests.support.fleet import SETTINGS, readings
 
@@ -33,7 +33,7 @@ kernels = [each for each in gc.get_objects() if isinstance(each, CPUDispatcher)]
 ahead = {kernel: len(kernel.signatures) for kernel in kernels}
 fleet = {"key": None, "categorical": ["sensor"]}
 for settings in {}, {"plain": True}, {"fixed": ["a"]}, {"frozen": True}, fleet:
-    monitor = Monitor(**SETTINGS | settings)
+    monitor = Engine(**SETTINGS | settings)
     rehearse(monitor.settings, threading.Event())
     for row in readings(300, sensors=3):
         monitor.process(row)

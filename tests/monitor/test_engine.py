@@ -7,7 +7,7 @@ from sklearn.neighbors import LocalOutlierFactor
 
 from connectors.events import encode
 from connectors.records import Record
-from monitor import Monitor
+from monitor.engine import Engine
 from tests.support.signals import as_records, noise, watch
 
 START = 1_700_000_000
@@ -83,11 +83,11 @@ def test_a_restored_monitor_goes_on_exactly_as_the_first(settings):
     rows = faulty(700, 300)
     rows[:, 2] = 5.0
     records = timed(in_turn(as_records(rows, id="a"), as_records(faulty(700, 200, 230, seed=1), id="b")))
-    whole, monitor, events = watch(records, **settings), Monitor(**settings), []
+    whole, monitor, events = watch(records, **settings), Engine(**settings), []
     for start in range(0, len(records), 13):
         events += watch(records[start : start + 13], monitor).events
         saved = {key: copy.deepcopy(monitor.snapshot(key)) for key in ("a", "b", "") if monitor.snapshot(key)}
-        monitor = Monitor(**settings)
+        monitor = Engine(**settings)
         for key, snapshot in saved.items():
             monitor.restore(key, snapshot)
     assert list(map(encode, events)) == list(map(encode, whole.events)) != []
@@ -96,7 +96,7 @@ def test_a_restored_monitor_goes_on_exactly_as_the_first(settings):
 def test_a_bad_record_is_rejected_and_leaves_no_trace():
     records = as_records(faulty(), id="a")
     bad = [{"id": "a", "x0": "hot", "x1": 1, "x2": 1}, {"x0": 1, "x1": 1, "x2": 1}, {"id": "a"}]
-    monitor = Monitor(key="id")
+    monitor = Engine(key="id")
     events = watch(records[:450], monitor).events
     assert [monitor.process(fields).rejection.reason for fields in bad] == [
         "not_a_number",
@@ -107,7 +107,7 @@ def test_a_bad_record_is_rejected_and_leaves_no_trace():
 
 
 def test_when_hurried_only_an_incidents_first_repair_is_searched_for():
-    monitor = Monitor()
+    monitor = Engine()
     monitor.hurried = True
     statuses = [alert.repair.status for alert in watch(faulty(503), monitor).alert_events]
     assert statuses == ["found", "skipped", "skipped"]
@@ -119,7 +119,7 @@ class TestTime:
         records[510]["t"] -= 300
         records[520]["t"] = records[519]["t"]
         records[530]["t"] = None
-        monitor = Monitor(time="t")
+        monitor = Engine(time="t")
         outcomes = [monitor.process(record) for record in records]
         assert [outcome.score for outcome in outcomes[400:]] == watch(faulty()).scores[400:].tolist()
         assert [row for row, outcome in enumerate(outcomes) if outcome.late] == [510]
@@ -131,7 +131,7 @@ class TestTime:
         assert len(watch(records, time="t").opened) == 1
 
     def test_an_unreadable_time_is_rejected(self):
-        assert Monitor(time="t").process({"t": "teatime", "x": 1}).rejection.reason == "bad_time"
+        assert Engine(time="t").process({"t": "teatime", "x": 1}).rejection.reason == "bad_time"
 
 
 class TestSilence:
@@ -167,7 +167,7 @@ class TestSilence:
         assert (run.monitor.census().ready, run.resolved) == (2, [])
 
     def test_an_idle_key_expires_and_makes_room(self):
-        monitor = Monitor(key="id", max_keys=2, expire_after=100)
+        monitor = Engine(key="id", max_keys=2, expire_after=100)
         watch([{"id": name, "x": 1.0} for name in "ab"], monitor)
         assert monitor.process({"id": "c", "x": 1.0}).rejection.reason == "too_many_keys"
         watch([{"id": "b", "x": 1.0}] * 150, monitor)

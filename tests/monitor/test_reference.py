@@ -3,8 +3,8 @@ import pytest
 from sklearn.neighbors import LocalOutlierFactor
 
 from connectors.records import InputError
-from monitor import Monitor
 from monitor.cli import main
+from monitor.engine import Engine
 from tests.support.signals import as_records, noise, watch
 
 
@@ -38,7 +38,7 @@ def test_a_long_reference_is_sampled_from_end_to_end_and_a_rare_mode_in_it_is_no
 
 
 def test_a_frozen_reference_never_changes():
-    monitor = Monitor(frozen=True, reference=as_records(noise(500)))
+    monitor = Engine(frozen=True, reference=as_records(noise(500)))
     probe = np.full((1, 4), 1.5)
     before = watch(probe, monitor).scores
     watch(noise(2000, seed=1) + 0.5, monitor)
@@ -63,7 +63,7 @@ def test_plain_starts_from_the_last_rows():
 )
 def test_an_unusable_reference_is_refused_with_the_cause(history, message):
     with pytest.raises(InputError, match=message):
-        Monitor(reference=history)
+        Engine(reference=history)
 
 
 def test_replay_reads_the_reference_from_a_file(tmp_path, capsys):

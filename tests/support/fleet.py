@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from connectors.events import encode
-from monitor.engine import Monitor
+from monitor.engine import Engine
 
 SETTINGS: dict[str, Any] = {"key": "sensor", "time": "time", "k": 8, "window": 120, "warmup": 60}
 FLAGS = [f"--{name}={value}" for name, value in SETTINGS.items()]
@@ -32,7 +32,7 @@ def readings(rounds: int, sensors: int = 8, seed: int = 0) -> list[Row]:
 
 
 def replayed(rows: Iterable[Mapping[str, Any]], **settings: Any) -> list[Row]:
-    monitor = Monitor(**SETTINGS | settings)
+    monitor = Engine(**SETTINGS | settings)
     return [json.loads(encode(event)) for row in rows for event in monitor.process(row).events]
 
 

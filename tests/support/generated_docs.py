@@ -22,10 +22,13 @@ def events_schema():
 
 def configuration():
     text = (DOCS / "configuration.md").read_text(encoding="utf-8").partition(MARK)[0] + MARK
-    groups_of = {name: import_module(f"monitor.commands.{name.replace('-', '_')}").GROUPS for name in COMMANDS}
+    groups_of = {
+        name: import_module(f"monitor.commands.{name.replace('-', '_')}").GROUPS for name in COMMANDS
+    }
     for group in ALL_GROUPS:
         users = ", ".join(f"`{name}`" for name, groups in groups_of.items() if group in groups)
-        text += f"\n## {group.__doc__.splitlines()[0].rstrip('.')}\n\nFor {users}.\n\n| setting | meaning |\n|---|---|\n"
+        title = group.__doc__.splitlines()[0].rstrip(".")
+        text += f"\n## {title}\n\nFor {users}.\n\n| setting | meaning |\n|---|---|\n"
         text += "".join(f"| `{name}` | {describe(field)} |\n" for name, field in group.model_fields.items())
     return text
 

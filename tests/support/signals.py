@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from connectors.events import Alert, IncidentEvent
-from monitor import Monitor
+from monitor.engine import Engine
 
 
 def noise(rows, features=4, seed=0):
@@ -23,7 +23,7 @@ def as_records(rows, **shared):
 
 
 class Run(NamedTuple):
-    monitor: Monitor
+    monitor: Engine
     scores: np.ndarray  # NaN where there is none
     alerts: np.ndarray
     events: list
@@ -45,7 +45,7 @@ class Run(NamedTuple):
 
 
 def watch(records, monitor=None, **settings) -> Run:
-    monitor = monitor or Monitor(**settings)
+    monitor = monitor or Engine(**settings)
     scores, alerts, events = [], [], []
     for record in as_records(records) if isinstance(records, np.ndarray) else records:
         outcome = monitor.process(record)

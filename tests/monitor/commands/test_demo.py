@@ -4,8 +4,8 @@ from contextlib import redirect_stdout
 
 import pytest
 
-from monitor import simulation
 from monitor.cli import main
+from monitor.playback import simulation
 from tests.support.history import read_csv, read_events, read_report, replay
 
 

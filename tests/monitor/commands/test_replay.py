@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.neighbors import LocalOutlierFactor
 
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from tests.support.history import QUICK, read_csv, read_events, read_report, replay, steady, write_csv
 
 
@@ -161,14 +161,14 @@ def test_a_key_that_no_record_has_exits_with_2(pumps, capsys):
 def test_a_replay_that_stops_early_keeps_its_work_and_says_so(
     pumps, tmp_path, monkeypatch, capsys, failure, status, cause
 ):
-    process = Monitor.process
+    process = Engine.process
 
     def fail_at_row_410(monitor, record):
         if record.source[-1] == 410:
             raise failure
         return process(monitor, record)
 
-    monkeypatch.setattr(Monitor, "process", fail_at_row_410)
+    monkeypatch.setattr(Engine, "process", fail_at_row_410)
     assert replay(pumps, *QUICK, "--scores=scores.csv", "--report=out.html") == status
     report, warning = read_report(tmp_path / "out.html"), f"Stopped before the end of the input: {cause}"
     assert (report["warnings"], len(report["incidents"])) == ([warning], 1)

@@ -6,7 +6,7 @@ import pytest
 
 from connectors.records import Record
 from monitor import report
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from monitor.report.recorder import Limits, Recorder
 from tests.support.history import START, steady
 
@@ -14,7 +14,7 @@ SETTINGS = {"key": "pump", "time": "time", "warmup": 100, "threshold": 3}
 
 
 def record(rows, limits=None, **settings):
-    monitor = Monitor(**{**SETTINGS, **settings})
+    monitor = Engine(**{**SETTINGS, **settings})
     recorder = Recorder(monitor.settings, limits=limits)
     for row in rows:
         recorder(Record(row), monitor.process(row))
@@ -97,7 +97,7 @@ def test_beyond_the_limits_a_key_that_alerts_takes_a_quiet_keys_place():
 
 
 def test_memory_stops_growing_however_many_records_and_incidents_follow():
-    monitor = Monitor(**SETTINGS, window=100, resolve_after=5)
+    monitor = Engine(**SETTINGS, window=100, resolve_after=5)
     recorder = Recorder(monitor.settings, limits=Limits(points_a_key=32, listed=5, pictured=2))
     rows = steady(6000)
     for row in rows[120::40]:

@@ -10,10 +10,10 @@ from tests.support.broker import Broker
 from tests.support.fleet import FLAGS, by_sensor, readings, replayed
 from tests.support.pipeline import Fault, Pipeline, wait_for
 
-SCORING = "monitor.engine:Monitor.process"
+SCORING = "monitor.engine:Engine.process"
 SENDING_OFFSETS = "kafka:KafkaProducer.send_offsets_to_transaction"
 COMMITTING = "kafka:KafkaProducer.commit_transaction"
-COMMITTED = "monitor.metrics:Metrics.committed"
+COMMITTED = "monitor.service.metrics:Metrics.committed"
 READING_STATE = "monitor.service.store:Store.load"
 DECODING = "connectors.payloads:Decoder.decode"
 REPLAYING = "monitor.service.replay:Replay.feed"

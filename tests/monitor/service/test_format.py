@@ -13,7 +13,7 @@ from kafka import OffsetAndMetadata
 from connectors.kafka.history import Offsets
 from connectors.kafka.state_log import VERSION, StateLog
 from connectors.kafka.topics import Topic
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from monitor.service.plan import make_plan, signature
 from monitor.service.replay import Replay
 from monitor.service.store import Store
@@ -32,7 +32,7 @@ def new_store():
 
 def record(plain):
     """Simulated keys in each stage: s0 is in an incident, s1 ready, s2 warming up and s3 just begun."""
-    monitor, counts = Monitor(**SETTINGS, plain=plain), {"s0": 99, "s1": 99, "s2": 50, "s3": 2}
+    monitor, counts = Engine(**SETTINGS, plain=plain), {"s0": 99, "s1": 99, "s2": 50, "s3": 2}
     rows = [row for row in readings(99, sensors=4) if row["time"] % 1000 < counts[row["sensor"]]]
     rows.append({"sensor": "s0", "time": 1_800_000_099, "a": 40.0, "b": 0.0, "c": 0.0})
     events = [event for row in rows for event in monitor.process(row | {"mode": "auto"}).events]

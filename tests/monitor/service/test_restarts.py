@@ -5,7 +5,7 @@ import random
 from kafka import OffsetAndMetadata, TopicPartition
 
 from connectors.kafka.messages import Outgoing
-from monitor.engine import Monitor
+from monitor.engine import Engine
 from tests.support.fleet import FLAGS, SETTINGS, by_sensor, readings, replayed
 
 
@@ -50,7 +50,7 @@ def test_a_new_threshold_and_constraint_keep_the_windows_and_apply_from_the_comm
     run_through(pipeline, rows[:cut]).kill()  # so there is something to replay, with the old settings
     run_through(pipeline, rows[cut:], "--threshold=4", "--fixed=b")
 
-    before, after = Monitor(**SETTINGS), Monitor(**SETTINGS, threshold=4, fixed=["b"])
+    before, after = Engine(**SETTINGS), Engine(**SETTINGS, threshold=4, fixed=["b"])
     expected = [event for row in rows[:cut] for event in before.process(row).events]
     for sensor in {row["sensor"] for row in rows}:
         after.restore(sensor, before.snapshot(sensor))

@@ -34,16 +34,16 @@ class Owner:
         replay = Replay(Settings(**SETTINGS | settings), saved, self.plan, self.store, None)
         for offset in self.plan.replay:
             replay.feed(Record(rows[offset]), offset, 0.0)
-        self.monitor = replay.finish()
+        self.engine = replay.finish()
 
     def commit(self, count, now=0.0):
         """Score some more rows. Returns their events, and the bytes of state written."""
         events = []
         for row in self.rows[self.position : self.position + count]:
-            events += [json.loads(encode(event)) for event in self.monitor.process(row).events]
+            events += [json.loads(encode(event)) for event in self.engine.process(row).events]
             self.store.behind.setdefault(row["sensor"], (self.position, now))
             self.position += 1
-        writes = self.store.save(self.monitor, self.position, count, now)
+        writes = self.store.save(self.engine, self.position, count, now)
         for write in writes:
             self.topic.pop(write.key, None)
             self.topic |= {} if write.value is None else {write.key: write.value}

@@ -1,0 +1,23 @@
+"""Reruns every published figure, each benchmark in a process of its own."""
+
+import argparse
+import subprocess
+import sys
+
+ON_PUBLIC_DATA = ("detection", "repairs", "repairs_operator", "speed", "engine")
+ON_SIMULATED_DATA = ("reading", "report", "kafka_throughput", "kafka_latency", "kafka_restore")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", required=True, help="the public data sets: see docs/benchmarks.md")
+    data, failed = parser.parse_args().data, 0
+    for name in *ON_PUBLIC_DATA, *ON_SIMULATED_DATA:
+        print(f"\n## {name}\n", flush=True)
+        arguments = ["--data", data] if name in ON_PUBLIC_DATA else []
+        failed |= subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments]).returncode != 0
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

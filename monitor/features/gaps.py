@@ -1,0 +1,40 @@
+"""What stands in for a missing value.
+
+A short gap takes the sensor's last value. Held for long, that value would teach the window that the
+feature never moves, so that the sensor's return would alert, and it would fall out of step with the
+features that it follows. So a long gap borrows from the learned row that is most like the record.
+"""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from connectors.records import Refused
+from explainer.compiled import Floats
+from monitor.features.layout import Layout
+
+HOLD = 5
+"""For how many records in a row the last value is held."""
+
+
+def lengthen(gaps: Mapping[str, int], missing: Iterable[str]) -> dict[str, int]:
+    """How long each feature has been missing, after one more record."""
+    return {name: min(gaps.get(name, 0), HOLD) + 1 for name in missing}
+
+
+def most_alike(rows: Floats, weights: Floats, x: Floats, numeric: int) -> Floats:
+    """The row nearest to x in the features that x has; the others are NaN."""
+    differences = np.nan_to_num(rows - x, copy=False)
+    differences[:, numeric:] = differences[:, numeric:] != 0
+    return rows[np.argmin(((differences * weights) ** 2).sum(axis=1))]
+
+
+def first_values(layout: Layout, records: Iterable[Mapping[str, Any]]) -> Floats | None:
+    """Each feature's earliest value, for the gaps that come before it; None if one has no value."""
+    first = np.full(len(layout.names), np.nan)
+    for fields in records:
+        with suppress(Refused):
+            first = np.where(np.isnan(first), layout.read(fields)[0], first)
+    return None if np.isnan(first).any() else first

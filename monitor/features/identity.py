@@ -1,0 +1,31 @@
+"""Which sensor a record is from, and which window judges it."""
+
+from connectors.options import suggest
+from connectors.records import Record, Refused, excerpt
+from monitor.features.values import as_label, as_number
+from monitor.settings import Settings
+
+
+def identify(record: Record, settings: Settings) -> tuple[str, str]:
+    """The window's name and the sensor's.
+
+    They are the same unless a fixed categorical feature names the sensor, which makes all the
+    sensors one fleet with one window.
+    """
+    fields = record.fields
+    if settings.key:
+        name = as_label(settings.key, fields.get(settings.key))
+        if name is None:
+            hint = "" if settings.key in fields else suggest(settings.key, fields)
+            raise Refused("bad_key", f"no value for the key {excerpt(settings.key)}{hint}")
+        return name, name
+    message_key = record.key and as_label("the message key", record.key)
+    if settings.fixed or settings.feature:
+        labels = [
+            as_label(name, fields.get(name)) or ""
+            for name in settings.fixed_features
+            if name in settings.categorical or as_number(fields.get(name)) is None
+        ]
+        if labels and (not message_key or message_key in labels):
+            return "", "/".join(labels)
+    return message_key or "", message_key or ""

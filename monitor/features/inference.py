@@ -1,0 +1,122 @@
+"""Which of a key's fields are its features.
+
+Each key's first records vote, so the answer depends neither on one odd record nor on which worker
+saw them.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from connectors.options import suggest
+from connectors.records import MAX_NAME_LENGTH, TAG_PREFIX, Refused, excerpt, long_name
+from connectors.times import time_fields
+from monitor.features.layout import Layout
+from monitor.features.values import MAX_LABEL_LENGTH, MAX_MAGNITUDE, as_number, beyond_limit
+from monitor.settings import FeatureSettings
+
+VOTERS = 20
+MAX_FEATURES = 2000
+_MOST_CANDIDATES = 2 * MAX_FEATURES
+
+
+def is_reading(name: str, value: object) -> bool:
+    """Whether a field that no setting names counts as a number. True, false and a metric's tags do not."""
+    number = None if isinstance(value, bool) or str(name).startswith(TAG_PREFIX) else as_number(value)
+    return number is not None and not math.isnan(number)
+
+
+def _shortened(value: Any) -> Any:
+    """What is neither a number nor a label need only stay so."""
+    if isinstance(value, str) and len(value := value.strip()) > MAX_LABEL_LENGTH:
+        return "x" * (MAX_LABEL_LENGTH + 1)
+    return [] if isinstance(value, list | dict) else value
+
+
+class Ballot:
+    """Counts, for each field, the records in which it is a number and those in which it is text."""
+
+    def __init__(self, settings: FeatureSettings, unscored: Sequence[str | None] = ()) -> None:
+        self._settings = settings
+        self._unscored = {*settings.ignore, *unscored}
+        self._unscored.update(part for name in unscored if name for part in time_fields(name))
+        self._named = dict.fromkeys((*settings.features, *settings.fixed_features, *settings.categorical))
+        self._numbers: Counter[str] = Counter()
+        self._texts: Counter[str] = Counter()
+        self._records = 0
+
+    def cast(self, fields: Mapping[str, Any]) -> None:
+        """Count a record, or refuse one that could not be scored however the vote ends."""
+        numbers, texts = [], []
+        for name in self._candidates(fields):
+            value = fields.get(name)
+            number = as_number(value)
+            if name not in self._named:
+                if is_reading(name, value):
+                    numbers.append(name)
+            elif number is None or name in self._settings.categorical:
+                texts.append(name)
+            elif not math.isnan(number):
+                numbers.append(name)
+        if not numbers:
+            wanted = self._settings.features
+            absent = [name for name in wanted if name not in fields]
+            if absent:
+                raise Refused("missing_value", f"no field {excerpt(absent[0])}{suggest(absent[0], fields)}")
+            raise Refused("no_features", "none of the features is a number" if wanted else "no numeric field")
+        if len(numbers) > MAX_FEATURES:
+            raise Refused(
+                "too_many_features",
+                f"{len(numbers):,} numeric fields; the limit is {MAX_FEATURES:,}: name some in --features",
+            )
+        for name in numbers:
+            if abs(as_number(fields[name]) or 0) > MAX_MAGNITUDE:
+                raise beyond_limit(name)
+        if len(longest := max(map(str, numbers), key=len)) > MAX_NAME_LENGTH:
+            raise long_name(longest)
+        self._numbers.update(numbers)
+        if len(self._numbers) > _MOST_CANDIDATES:  # records that are refused vote too, without end
+            kept = dict(self._numbers.most_common(MAX_FEATURES))
+            self._numbers = Counter({name: kept[name] for name in self._numbers if name in kept})
+        self._texts.update(texts)
+        self._records += 1
+
+    def essentials(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """As much of a record that has voted as it takes to learn it later, so that state stays small."""
+        names = (name for name in fields if name in self._named or name in self._numbers)
+        return {name: _shortened(fields[name]) for name in names}
+
+    def layout(self) -> Layout:
+        """The result so far. Text is scored, as categories, only where the settings name it."""
+        settings, named = self._settings, self._named
+        categorical = [name for name in named if self._texts[name] > self._numbers[name]]
+        if settings.features:
+            numeric = [name for name in self._candidates({}) if name not in categorical]
+        else:
+            # If no field has a majority, the commonest ones stand in.
+            needed = min(self._records // 2 + 1, max(self._numbers.values()))
+            numeric = [name for name, count in self._numbers.items() if count >= needed or name in named]
+            numeric = [name for name in numeric if name not in categorical]
+        if not numeric:
+            commonest = self._numbers.most_common(1)[0][0]
+            numeric, categorical = [commonest], [name for name in categorical if name != commonest]
+        return Layout(numeric[:MAX_FEATURES], categorical)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "numbers": [*map(list, self._numbers.items())],
+            "texts": dict(self._texts),
+            "records": self._records,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._numbers, self._texts = Counter(dict(state["numbers"])), Counter(state["texts"])
+        self._records = state["records"]
+
+    def _candidates(self, fields: Mapping[str, Any]) -> list[str]:
+        settings = self._settings
+        names = dict.fromkeys(
+            (*(settings.features or fields), *settings.fixed_features, *settings.categorical)
+        )
+        return [name for name in names if name not in self._unscored]

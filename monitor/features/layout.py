@@ -1,0 +1,92 @@
+"""A key's features: from a record's fields to a vector, and back."""
+
+import math
+from collections.abc import Mapping, Sequence
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from connectors.events import Value
+from connectors.options import suggest
+from connectors.records import Refused, excerpt
+from explainer.compiled import Floats
+from monitor.features.values import MAX_MAGNITUDE, as_label, as_number, beyond_limit
+
+
+class Layout:
+    """Numeric features come first, in the user's units; categorical ones follow, as codes."""
+
+    def __init__(self, numeric: Sequence[str], categorical: Sequence[str] = ()) -> None:
+        self.names = (*numeric, *categorical)
+        self.numeric = len(numeric)
+        self.categories: list[dict[int, str]] = [{} for _ in categorical]  # each one's labels, by code
+        self._latest = [""] * len(categorical)
+
+    def read(self, fields: Mapping[str, Any]) -> tuple[Floats, tuple[str, ...]]:
+        """The record's vector with NaN for each gap, and the names of the features that are missing."""
+        if not self.categories:
+            values = [*map(fields.get, self.names)]
+            try:
+                if math.hypot(*values) <= MAX_MAGNITUDE:  # type: ignore[arg-type]
+                    return np.array(values, np.float64), ()
+            except (TypeError, OverflowError):
+                pass
+        numbers = [self._encode_one(column, fields.get(name)) for column, name in enumerate(self.names)]
+        missing = tuple(name for name, number in zip(self.names, numbers, strict=True) if number != number)
+        return np.array(numbers), missing
+
+    def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
+        """The record's vector, and the names of the features that had to be filled in from `last`."""
+        x, missing = self.read(fields)
+        return (self.fill(x, missing, fields, last) if missing else x), missing
+
+    def fill(
+        self, x: Floats, missing: Sequence[str], fields: Mapping[str, Any], stand_in: Floats | None
+    ) -> Floats:
+        """Refuses a record if nothing can stand in for its gaps, or if it is mostly gaps."""
+        if stand_in is None or 2 * len(missing) > len(self.names):
+            hint = "" if missing[0] in fields else suggest(missing[0], fields.keys() - self.names)
+            raise Refused("missing_value", f"no value for {', '.join(map(excerpt, missing[:5]))}{hint}")
+        return np.where(np.isnan(x), stand_in, x)
+
+    def describe(self, x: Floats) -> dict[str, Value]:
+        """The inverse of `encode`. NaN for a code stands for the latest record's category."""
+        values: dict[str, Value] = dict(zip(self.names, x[: self.numeric].tolist(), strict=False))
+        for column, labels in enumerate(self.categories, self.numeric):
+            latest = self._latest[column - self.numeric]
+            values[self.names[column]] = latest if math.isnan(x[column]) else labels[int(x[column])]
+        return values
+
+    def keep_categories(self, rows: Floats) -> None:
+        """Forget the labels that none of the rows has."""
+        for column, labels in enumerate(self.categories, self.numeric):
+            for code in labels.keys() - set(rows[:, column].tolist()):
+                del labels[code]
+
+    def learn_category(self, column: int, label: str) -> int:
+        code = int.from_bytes(blake2b(label.encode(errors="replace"), digest_size=6).digest())
+        self.categories[column - self.numeric][code] = self._latest[column - self.numeric] = label
+        return code
+
+    def _encode_one(self, column: int, value: object) -> float:
+        name = self.names[column]
+        if column >= self.numeric:
+            label = as_label(name, value)
+            return math.nan if label is None else float(self.learn_category(column, label))
+        number = as_number(value)
+        if number is None:
+            raise Refused(
+                "not_a_number", f"{excerpt(name)} is {excerpt(value)}, not a number{_advice(value)}"
+            )
+        if abs(number) > MAX_MAGNITUDE:
+            raise beyond_limit(name)
+        return number
+
+
+def _advice(value: object) -> str:
+    if not isinstance(value, str):
+        return ""
+    if "," in value and value.strip("-0123456789., ") == "":
+        return "; in a file, --decimal says what its comma means"
+    return "; if it stands for a gap, list it in --missing-values"

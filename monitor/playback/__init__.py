@@ -1,0 +1,1 @@
+"""Running the engine over a finite stream, and telling what it found."""

@@ -1,0 +1,1 @@
+"""Repairs in the user's own names, units and limits."""

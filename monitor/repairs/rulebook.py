@@ -1,0 +1,93 @@
+"""Between the user's names and units and the search's arrays, in both directions."""
+
+import math
+from collections.abc import Sequence
+
+from connectors.events import Change, Repair
+from explainer.limits import FIXED, Limits, as_rules
+from explainer.obstacles import Obstacle
+from explainer.problem import Candidate, Problem
+from explainer.sparse import Goal
+from monitor.features.layout import Layout
+from monitor.repairs.constraints import Constraint
+from monitor.repairs.wording import summarise
+from monitor.settings import FeatureSettings
+
+_UNCONSTRAINED = Constraint()
+
+
+class Rulebook:
+    """The settings' limits for one list of features. Those that were `filled` in are never changed."""
+
+    def __init__(self, layout: Layout, settings: FeatureSettings, filled: Sequence[str] = ()) -> None:
+        self.settings = settings
+        self.columns = {name: column for column, name in enumerate(layout.names)}
+        self._filled = set(filled) - set(settings.fixed_features)
+        held = {*settings.fixed_features, *filled}
+        constraints = [settings.feature.get(name, _UNCONSTRAINED) for name in layout.names]
+        self._units = [constraint.unit for constraint in constraints]
+        self.rules = as_rules(
+            [
+                FIXED if name in held else _limits(constraints[column], numeric=column < layout.numeric)
+                for name, column in self.columns.items()
+            ]
+        )
+
+    def found(
+        self,
+        layout: Layout,
+        problem: Problem,
+        candidate: Candidate,
+        goal: Goal,
+        *,
+        rounded: bool = True,
+        note: str = "",
+    ) -> Repair:
+        """The largest change comes first."""
+        old, new, names = problem.x.tolist(), candidate.point.tolist(), layout.names
+        weights, numeric = problem.graph.weights, layout.numeric
+        sizes = {
+            f: weights.item(f) * (abs(after - before) if f < numeric else 1.0)
+            for f, (before, after) in enumerate(zip(old, new, strict=True))
+            if before != after and before == before
+        }
+        values = layout.describe(candidate.point)
+        changes = [
+            Change(
+                feature=names[f],
+                from_=old[f] if f < numeric else layout.describe(problem.x)[names[f]],
+                to=values[names[f]],
+                unit=self._units[f],
+            )
+            for f in sorted(sizes, key=sizes.__getitem__, reverse=True)
+        ]
+        marginal = candidate.score > goal.enough
+        return Repair(
+            status="found",
+            summary=summarise(changes, rounded) + note + ("; this is only just enough" if marginal else ""),
+            changes=changes,
+            values=values,
+            score=candidate.score,
+            distance=math.hypot(*sizes.values()),
+            marginal=marginal or None,
+        )
+
+    def not_found(self, layout: Layout, obstacle: Obstacle, goal: Goal, lowest: float) -> Repair:
+        reason = obstacle.describe(layout.names, goal.threshold)
+        blamed = range(len(layout.names)) if obstacle.kind == "all_fixed" else obstacle.features
+        if missing := [layout.names[f] for f in blamed if layout.names[f] in self._filled]:
+            reason += f" ({' and '.join(missing)}: missing from the record, so filled in)"
+        return Repair(status="not_found", summary=f"no repair: {reason}", reason=reason, lowest_score=lowest)
+
+
+def _limits(constraint: Constraint, numeric: bool) -> Limits:
+    if not numeric:
+        return Limits(cost=constraint.cost)
+    return Limits(
+        min=constraint.min,
+        max=constraint.max,
+        direction=constraint.direction,
+        max_change=constraint.max_change,
+        step=constraint.step or (1.0 if constraint.integer else None),
+        cost=constraint.cost,
+    )

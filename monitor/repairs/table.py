@@ -1,0 +1,118 @@
+"""A static table's outliers and their repairs, by the DCFO paper's protocol."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from connectors.events import Repair
+from connectors.options import suggest
+from connectors.records import InputError, Record, Refused, Rejection
+from explainer.index import NeighbourIndex
+from explainer.leave_out import LeaveOneOut
+from explainer.search import Effort, Method, find_repairs
+from explainer.sparse import Goal
+from monitor.features.inference import Ballot
+from monitor.features.layout import Layout
+from monitor.repairs.rulebook import Rulebook
+from monitor.settings import TEXTBOOK_THRESHOLD, FeatureSettings
+
+
+class Outlier(NamedTuple):
+    row: int  # of the file's data rows, from 0
+    score: float
+    record: Mapping[str, Any]
+    repair: Repair
+    alternatives: list[Repair]
+
+
+class Table:
+    """Duplicate rows are dropped and each column is z-scored. A change of category counts as 1.
+
+    Unless a threshold is set, it is 1.5, or the 95th percentile of the scores if none is above 1.5.
+    """
+
+    def __init__(self, inputs: Iterable[Record | Rejection], settings: FeatureSettings) -> None:
+        items = list(inputs)
+        self.layout = _elect([item for item in items if isinstance(item, Record)], settings)
+        self.skipped: list[tuple[int, str]] = []
+        """Each row that cannot be scored, and why."""
+        distinct: dict[bytes, tuple[int, Record]] = {}
+        for row, item in enumerate(items):
+            if isinstance(item, Rejection):
+                self.skipped.append((row, item.detail))
+                continue
+            try:
+                distinct.setdefault((self.layout.encode(item.fields, None)[0] + 0.0).tobytes(), (row, item))
+            except Refused as refusal:
+                self.skipped.append((row, str(refusal)))
+        if len(distinct) < 2:
+            why = f"; row {self.skipped[0][0]}: {self.skipped[0][1]}" if self.skipped else ""
+            raise InputError(f"LOF needs at least 2 distinct rows, and there are {len(distinct)}{why}")
+        self.duplicates = len(items) - len(self.skipped) - len(distinct)
+        self._records = list(distinct.values())
+        self._rulebook = Rulebook(self.layout, settings)
+        self._index = _z_scored(
+            np.frombuffer(b"".join(distinct)).reshape(len(distinct), -1), self.layout, settings.k
+        )
+        self._rows = LeaveOneOut(self._index)
+        self.scores = self._index.scores()
+        self.threshold = settings.threshold or TEXTBOOK_THRESHOLD
+        self.lowered = settings.threshold is None and not (self.scores > self.threshold).any()
+        if self.lowered:
+            self.threshold = float(np.quantile(self.scores, 0.95))
+
+    @property
+    def outliers(self) -> list[int]:
+        """Positions among the distinct rows, the highest score first."""
+        order = np.argsort(-self.scores, kind="stable")
+        return order[self.scores[order] > self.threshold].tolist()
+
+    def explain(self, position: int, goal: Goal, n: int, method: Method, effort: Effort) -> Outlier:
+        (row, record), score = self._records[position], float(self.scores[position])
+        layout, rulebook = self.layout, self._rulebook
+        with self._rows.without(position) as x:
+            found = find_repairs(self._index, x, rulebook.rules, goal, n=n, method=method, effort=effort)
+        if found.obstacle is None:
+            rounded = method == "sparse"
+            repairs = [
+                rulebook.found(layout, found.problem, each, goal, rounded=rounded) for each in found.repairs
+            ]
+        else:
+            repairs = [rulebook.not_found(layout, found.obstacle, goal, min(found.lowest, score))]
+        return Outlier(row, score, record.fields, repairs[0], repairs[1:])
+
+
+def _elect(records: list[Record], settings: FeatureSettings) -> Layout:
+    """Every row has a vote on which columns are features."""
+    if not records:
+        raise InputError("there are no readable data rows")
+    columns = dict.fromkeys(name for record in records for name in record.fields)
+    for name in (
+        *settings.features,
+        *settings.ignore,
+        *settings.fixed,
+        *settings.categorical,
+        *settings.feature,
+    ):
+        if name not in columns:
+            raise InputError(f"there is no column {name!r}{suggest(name, columns)}")
+    ballot, refusals = Ballot(settings), []
+    for record in records:
+        try:
+            ballot.cast(record.fields)
+        except Refused as refusal:
+            refusals.append(str(refusal))
+    if len(refusals) == len(records):
+        raise InputError(f"no row can be scored: {refusals[0]}")
+    return ballot.layout()
+
+
+def _z_scored(rows: np.ndarray, layout: Layout, k: int) -> NeighbourIndex:
+    numeric = rows[:, : layout.numeric]
+    deviations = np.ones(rows.shape[1])
+    deviations[: layout.numeric] = np.where(np.ptp(numeric, axis=0) > 1e-150, numeric.std(axis=0), 1.0)
+    index = NeighbourIndex(rows.shape[1], min(k, len(rows)), len(rows), categorical=len(layout.categories))
+    index.load(rows)
+    index.reweigh(1 / deviations)
+    return index

@@ -1,0 +1,30 @@
+import pytest
+
+from connectors.records import Record
+from monitor.engine import Outcome
+from monitor.playback.labels import LabelTally, is_anomalous, require_label
+
+
+@pytest.mark.parametrize(
+    ("labels", "meaning"),
+    [
+        ([1, 1.0, "1", 7, True, "TRUE", " yes", "anomaly"], True),
+        ([0, 0.0, "0", False, "False", "no", "normal"], False),
+        ([None, "", float("nan"), -1, "maybe", [1]], None),
+    ],
+)
+def test_a_label_is_anomalous_normal_or_unclear(labels, meaning):
+    assert [is_anomalous(label) for label in labels] == [meaning] * len(labels)
+
+
+def test_faults_of_interleaved_keys_are_counted_apart():
+    tally = LabelTally("fault")
+    stream = [("a", 1, False), ("b", 0, False), ("a", 1, True), ("b", 1, False), ("a", 1, True)]
+    for key, label, alert in stream:
+        tally(Record({"fault": label}), Outcome(key, score=1.0, alert=alert))
+    assert (tally.faults, tally.faults_caught) == (2, 1)
+
+
+def test_looking_ahead_for_the_label_loses_no_record():
+    records = [Record({"flow": 1}), Record({"flow": 2, "fault": 1}), Record({"flow": 3})]
+    assert list(require_label(iter(records), "fault")) == records
