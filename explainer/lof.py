@@ -21,6 +21,7 @@ from explainer.graph import (
     prefetch_lists,
 )
 from explainer.scan import nearest
+from explainer.simd import WIDTH, load, sqrt, store
 
 EPSILON = 1e-10
 """Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
@@ -36,6 +37,22 @@ def _list_two_hops(graph: Graph, knn: Slots) -> None:
                 list_neighbours(graph, int64(q))
 
 
+@leaf
+def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, floor2: float, reach: Floats) -> None:
+    """reach[i * k + j] becomes the reachability from x's i-th neighbour to that one's j-th."""
+    neighbours, distance2, k, one = graph.neighbours, graph.distance2, uint64(len(knn)), uint64(1)
+    for i in range(k):
+        o = uint64(knn[i])
+        for j in range(k):
+            q = uint64(neighbours[o, j + one])
+            k_distance2 = min(max(d2[q], distance2[q, k - one]), distance2[q, k])
+            reach[i * k + j] = max(k_distance2, distance2[o, j + one], floor2)
+        if d2[o] <= distance2[o, k]:
+            reach[i * k + k - one] = max(d2[uint64(knn[k - one])], floor2)
+    for at in range(0, len(reach), WIDTH):
+        store(reach, at, sqrt(load(reach, at)))
+
+
 @kernel
 def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
     """The LOF that x would have in window + [x], from its distances d2 and its neighbours knn.
@@ -47,27 +64,15 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
         return np.nan
     prefetch_lists(graph, knn, len(knn))
     _list_two_hops(graph, knn)
-    neighbours, distance2 = graph.neighbours, graph.distance2
-    k, one, floor2 = uint64(len(knn)), uint64(1), floor * floor
-    x_k_distance2 = d2[knn[-1]]
-    reach2 = np.empty((len(knn), len(knn)))  # [j, i]: from x's i-th neighbour to that one's j-th
-    x_reach = 0.0
+    k, reach = uint64(len(knn)), np.empty(-(-len(knn) * len(knn) // WIDTH) * WIDTH)
+    _reach_of_neighbours(graph, d2, knn, floor * floor, reach)
+    x_reach, lrd_sum = 0.0, 0.0
     for i in range(k):
-        o = uint64(knn[i])
-        x_reach += np.sqrt(max(d2[o], distance2[o, k - one], floor2))
+        o, o_reach = uint64(knn[i]), 0.0
         for j in range(k):
-            q = uint64(neighbours[o, j + one])
-            k_distance2 = min(max(d2[q], distance2[q, k - one]), distance2[q, k])
-            reach2[j, i] = max(k_distance2, distance2[o, j + one], floor2)
-        if d2[o] <= distance2[o, k]:
-            reach2[k - one, i] = max(x_k_distance2, floor2)
-    reach = np.zeros(len(knn))
-    for j in range(k):
-        for i in range(k):
-            reach[i] += np.sqrt(reach2[j, i])
-    lrd_sum = 0.0
-    for i in range(k):
-        lrd_sum += 1.0 / (reach[i] / k + EPSILON)
+            o_reach += reach[i * k + j]
+        lrd_sum += 1.0 / (o_reach / k + EPSILON)
+        x_reach += np.sqrt(max(d2[o], graph.distance2[o, k - uint64(1)], floor * floor))
     return lrd_sum / k * (x_reach / k + EPSILON)
 
 

@@ -132,5 +132,16 @@ successors = _window(1)
 
 
 @intrinsic
+def sqrt(_: Any, vector: Vector) -> _Typed:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), arguments
+        )
+
+    return vector(vector), emit
+
+
+@intrinsic
 def count_bits(_: Any, bits: Any) -> _Typed:
     return types.int64(types.int64), lambda context, builder, _, arguments: builder.ctpop(arguments[0])

@@ -136,6 +136,6 @@ def _metavar(name: str, kinds: list[Any]) -> str:
 
 def describe(field: FieldInfo) -> str:
     text = " ".join((field.description or "").split())
-    if field.default and not isinstance(field.default, bool) and not field.is_required():
+    if field.default and type(field.default) in (int, float, str):
         text += f" Default: {field.default}."
     return text

@@ -15,6 +15,8 @@ from explainer.request import Request, count, positive
 from explainer.search import Effort, Method
 from monitor.features.values import MAX_MAGNITUDE
 
+_ONLY_FLOAT = frozenset({float})
+
 
 class WindowLOF(AnomalyDetector):
     """The exact Local Outlier Factor of a record among the last `window` records learned.
@@ -92,7 +94,7 @@ class WindowLOF(AnomalyDetector):
         return request.answer(self._index, point, self._index.score(point))
 
     def _vector(self, values: Mapping[Hashable, float]) -> Floats:
-        return np.array([values.get(name, last) for name, last in self._last.items()])
+        return np.array([*map(values.get, self._last, self._last.values())])
 
     def _widen(self, values: Mapping[Hashable, float]) -> None:
         new = sorted(values.keys() - self._last.keys(), key=repr)  # whatever order the record has them in
@@ -104,6 +106,8 @@ class WindowLOF(AnomalyDetector):
 
 def _numbers(x: Mapping[Any, Any]) -> dict[Hashable, float]:
     """The features that have a value."""
+    if _ONLY_FLOAT.issuperset(map(type, x.values())) and math.hypot(*x.values()) <= MAX_MAGNITUDE:
+        return dict(x)
     values = {}
     for name, value in x.items():
         if type(value) is not float and value is not None and not isinstance(value, Real | np.bool_):

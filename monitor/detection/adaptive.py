@@ -54,7 +54,7 @@ class AdaptiveDetector:
         records, trends = baseline.records, baseline.trends
         # Learning comes first, so that the window stays as it was scored while the repair is found.
         if len(trail.waiting) > DELAY:
-            baseline.admit(*trail.waiting.popleft())
+            baseline.admit(trail.waiting.popleft())
         baseline.notice_resolution(x)
 
         scored = baseline.as_scored(x)

@@ -10,6 +10,7 @@ from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
 from monitor.detection.calibration import held_out_scores, record_margin, trend_margin
 from monitor.detection.scales import first_step, measure_scales
+from monitor.detection.trail import Waiting
 from monitor.detection.warmup import thinned
 from monitor.features.layout import Layout
 from monitor.settings import Settings
@@ -91,10 +92,10 @@ class Baseline:
         self.records.learn(rows, record_weights)
         self.trends.learn(trends, trend_weights)
 
-    def admit(self, x: Floats, score: float, trend: Floats | None, trend_score: float) -> None:
-        self.records.admit(x, score)
-        if trend is not None:
-            self.trends.admit(trend, trend_score)
+    def admit(self, entry: Waiting) -> None:
+        self.records.admit(entry.x, entry.score)
+        if entry.trend is not None:
+            self.trends.admit(entry.trend, entry.trend_score)
         self._until_review -= 1
         if self._until_review <= 0:
             self.review()

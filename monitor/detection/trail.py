@@ -2,11 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from explainer.compiled import Floats, kernel
+from explainer.compiled import Floats, kernel, leaf
 
 SPAN = 10
 """The trend is an exponential moving average with the lag of a mean of this many records."""
@@ -14,7 +14,8 @@ SPAN = 10
 _RATE = 2 / (SPAN + 1)
 
 
-class Waiting(NamedTuple):
+@dataclass(slots=True)
+class Waiting:
     x: Floats
     score: float
     trend: Floats | None  # None if this record's trend is not to be learned
@@ -34,7 +35,9 @@ class Trail:
     def smooth(self, x: Floats, numeric: int) -> Floats | None:
         """Take x into the trend, and return the trend once it has enough records to be steady."""
         self.smoothed += 1
-        self.trend = x if self.trend is None else _blend(self.trend, x, self.smoothed, numeric)
+        before, self.trend = self.trend, x.copy()
+        if before is not None:
+            _blend(before, self.trend, self.smoothed, numeric)
         return self.trend if self.smoothed >= SPAN else None
 
     def reset(self) -> None:
@@ -69,13 +72,12 @@ class Trail:
         return cls(**{**state, "trend": trend, "waiting": waiting, "held": deque(np.array(state["held"]))})
 
 
-@kernel
-def _blend(trend: Floats, x: Floats, records: int, numeric: int) -> Floats:
-    """A plain mean at first, so that the first record does not weigh too much. Categories are x's."""
-    blended, rate = x.copy(), max(_RATE, 1 / records)
+@leaf
+def _blend(before: Floats, x: Floats, records: int, numeric: int) -> None:
+    """Turn x into the next trend: a plain mean at first, so that no early record weighs too much."""
+    rate = max(_RATE, 1 / records)
     for f in range(numeric):
-        blended[f] = trend[f] + rate * (x[f] - trend[f])
-    return blended
+        x[f] = before[f] + rate * (x[f] - before[f])
 
 
 @kernel
@@ -90,9 +92,7 @@ def trends_of(rows: Floats, sensors: np.ndarray, numeric: int) -> Floats:
         sensor = sensors[row]
         counts[sensor] += 1
         if counts[sensor] > 1:
-            blended = _blend(trends[latest[sensor]], rows[row], counts[sensor], numeric)
-            for f in range(numeric):
-                trends[row, f] = blended[f]
+            _blend(trends[latest[sensor]], trends[row], counts[sensor], numeric)
         latest[sensor], steady[row] = row, counts[sensor] >= SPAN
     for row in range(len(rows)):
         if not steady[row]:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from hashlib import blake2b
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -21,16 +23,17 @@ class Layout:
         self.names = (*numeric, *categorical)
         self.numeric = len(numeric)
         self.categories: list[dict[int, str]] = [{} for _ in categorical]  # each one's labels, by code
+        self._pick = itemgetter(*self.names) if len(self.names) > 1 else partial(_pick_all, self.names)
         self._latest = [""] * len(categorical)
 
     def read(self, fields: Mapping[str, Any]) -> tuple[Floats, tuple[str, ...]]:
         """The record's vector with NaN for each gap, and the names of the features that are missing."""
         if not self.categories:
-            values = [*map(fields.get, self.names)]
-            try:
-                if math.hypot(*values) <= MAX_MAGNITUDE:  # type: ignore[arg-type]
+            try:  # the usual record: nothing but finite numbers
+                values = self._pick(fields)
+                if math.hypot(*values) <= MAX_MAGNITUDE:
                     return np.array(values, np.float64), ()
-            except (TypeError, OverflowError):
+            except (KeyError, TypeError, OverflowError):
                 pass
         numbers = [self._encode_one(column, fields.get(name)) for column, name in enumerate(self.names)]
         missing = tuple(name for name, number in zip(self.names, numbers, strict=True) if number != number)
@@ -82,6 +85,11 @@ class Layout:
         if abs(number) > MAX_MAGNITUDE:
             raise beyond_limit(name)
         return number
+
+
+def _pick_all(names: Sequence[str], fields: Mapping[str, Any]) -> list[Any]:
+    """For one name, itemgetter would give a bare value."""
+    return [fields[name] for name in names]
 
 
 def _advice(value: object) -> str:
