@@ -14,6 +14,7 @@ from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
 
 K, WINDOW = 20, 1000
+OURS = "Inlier's index"
 
 
 def gaussian(rows: int, features: int = 8) -> Floats:
@@ -55,7 +56,7 @@ def time_window_lof(rows: Floats) -> Timing:
 def time_river_lof(rows: Floats) -> Timing:
     from river import anomaly
 
-    return time_river(anomaly.LocalOutlierFactor(K), rows, steps=150)  # its default window is 1,000
+    return time_river(anomaly.LocalOutlierFactor(K), rows, steps=100)  # its default window is 1,000
 
 
 def time_half_space_trees(rows: Floats) -> Timing:
@@ -69,17 +70,17 @@ def time_pysad(rows: Floats, refit_every: int) -> Timing:
     from pysad.models.integrations import ReferenceWindowModel
 
     model = ReferenceWindowModel(LOF, WINDOW, refit_every, initial_window_X=rows[:WINDOW], n_neighbors=K)
-    return time_each(lambda x: (model.score_partial(x), model.fit_partial(x)), rows[WINDOW : WINDOW + 300])
+    return time_each(lambda x: (model.score_partial(x), model.fit_partial(x)), rows[WINDOW : WINDOW + 200])
 
 
 def time_refit(rows: Floats) -> Timing:
     from sklearn.neighbors import LocalOutlierFactor
 
-    return time_each(lambda at: LocalOutlierFactor(K).fit(rows[at : at + WINDOW + 1]), range(200))
+    return time_each(lambda at: LocalOutlierFactor(K).fit(rows[at : at + WINDOW + 1]), range(100))
 
 
 PEERS: dict[str, Callable[[Floats], Timing]] = {
-    "Inlier's index": time_index,
+    OURS: time_index,
     "Inlier's `WindowLOF`, on dicts": time_window_lof,
     "river HalfSpaceTrees": time_half_space_trees,
     "river LocalOutlierFactor": time_river_lof,
@@ -113,14 +114,15 @@ def compare(streams: dict[str, Floats]) -> None:
         "|",
     )
     print("|---" * (1 + 3 * len(streams)) + "|")
-    ours: dict[str, float] = {}
-    for peer, measure in PEERS.items():
-        timings = {name: measure(rows) for name, rows in streams.items()}
-        cells = [
-            f"{timing} | {timing.mean / ours.setdefault(name, timing.mean):,.1f}"
-            for name, timing in timings.items()
-        ]
-        print(f"| {peer} | {' | '.join(cells)} |", flush=True)
+    # The peers take turns, so that a slow spell of the machine does not fall on one of them alone.
+    rounds = [
+        {(peer, name): measure(rows) for name, rows in streams.items() for peer, measure in PEERS.items()}
+        for _ in range(3)
+    ]
+    medians = {place: sorted(timings[place] for timings in rounds)[1] for place in rounds[0]}
+    for peer in PEERS:
+        ratios = {name: medians[peer, name].mean / medians[OURS, name].mean for name in streams}
+        print(f"| {peer} |", *(f"{medians[peer, name]} | {ratio:,.1f} |" for name, ratio in ratios.items()))
 
 
 def grow() -> None:

@@ -46,6 +46,9 @@ class NeighbourIndex:
         """A copy of the window, oldest first."""
         return np.roll(self.graph.columns, -self.graph.sizes[HEAD], axis=1)[:, : self._count].T.copy()
 
+    def oldest(self) -> Floats:
+        return self.graph.columns[:, self.graph.sizes[HEAD]].copy()
+
     def score(self, x: Floats) -> float:
         """The LOF of x as a member of window + [x]; NaN if the window is empty.
 

@@ -82,7 +82,8 @@ class Engine:
             record = Record(record)
         settings, name = self.settings, None
         try:
-            owner, name = identify(record, settings)
+            shared = self._stations.get("")
+            owner, name = identify(record, settings, shared.layout if shared else None)
             time = record.time
             if time is None and settings.time:
                 time = parse_time(record.fields.get(settings.time))
@@ -110,7 +111,7 @@ class Engine:
                 self._alert(outcome, station, sensor, record, time, verdict, filled)
             elif sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:
                 outcome.events = [self._resolve(sensor, "recovered")]
-            if sensor.trail.in_fault and station.adopts(sensor) and sensor.incident:
+            if outcome.alert and station.adopts(sensor):
                 outcome.events = [*outcome.events, self._resolve(sensor, "new_normal")]
         if self._clock >= self._next_sweep and not self.recovering:
             outcome.events = [*outcome.events, *self._sweep()]

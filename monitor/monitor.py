@@ -4,9 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from connectors.events import Event
 from monitor.engine import Engine
 from monitor.settings import Settings
+
+_PLAIN = frozenset({float, int, str})
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,15 +43,16 @@ class Monitor:
         reference: Iterable[Mapping[str, Any]] | None = None,
         **overrides: Any,
     ) -> None:
-        self._engine = Engine(settings, reference=reference, **overrides)
+        history = None if reference is None else map(_fields, reference)
+        self._engine = Engine(settings, reference=history, **overrides)
 
     @property
     def settings(self) -> Settings:
         return self._engine.settings
 
     def process(self, record: Mapping[str, Any]) -> Result:
-        """A bad record raises nothing and changes nothing; the result says why it was rejected."""
-        outcome = self._engine.process(record)
+        """A record with bad values raises nothing; the result says why it was rejected."""
+        outcome = self._engine.process(_fields(record))
         self._engine.unsaved.clear()  # nothing is saved, so expired keys would pile up there
         why = outcome.rejection.detail if outcome.rejection else None
         return Result(outcome.key, outcome.score, outcome.threshold, outcome.alert, list(outcome.events), why)
@@ -55,3 +60,18 @@ class Monitor:
     def wait(self, seconds: float) -> list[Event]:
         """Let time pass without a record. Returns the ends of the incidents that fell silent."""
         return self._engine.wait(seconds)
+
+
+def _fields(record: Mapping[str, Any]) -> dict[str, Any]:
+    """NumPy's and pandas' values as Python's own, which an event can carry."""
+    if not hasattr(record, "items"):
+        raise TypeError(f"a record maps names to values, which a {type(record).__name__} does not")
+    return {str(name): value if type(value) in _PLAIN else _plain(value) for name, value in record.items()}
+
+
+def _plain(value: Any) -> Any:
+    if type(value).__name__ in ("NAType", "NaTType"):  # by name, so as not to import pandas
+        return None
+    if isinstance(value, np.floating):
+        return float(str(value))  # a float32's 0.1 stays 0.1
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value

@@ -84,7 +84,8 @@ class Settings(FeatureSettings):
 
     @property
     def warmup_rows(self) -> int:
-        return self.warmup or min(max(400, self.k + 1), self.window)
+        rows = self.warmup or min(400, self.window)
+        return rows if self.warmup and self.plain else max(rows, min(self.k + 1, self.window))
 
     @property
     def fills_missing(self) -> bool:

@@ -55,7 +55,7 @@ class Station:
         x, filled = self.layout.read(fields)
         if filled:
             gaps = lengthen(sensor.gaps, filled)
-            x = self.layout.fill(x, filled, fields, self._stand_in(x, sensor.last, gaps))
+            x = self.layout.fill(x, filled, fields, self._stand_in(x, sensor, gaps))
             sensor.gaps = gaps
         elif sensor.gaps:
             sensor.gaps = {}
@@ -65,7 +65,7 @@ class Station:
     def adopts(self, sensor: Sensor) -> bool:
         """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""
         detector = self.detector
-        return isinstance(detector, AdaptiveDetector) and detector.adopt(sensor.trail, len(self.sensors) == 1)
+        return isinstance(detector, AdaptiveDetector) and detector.adopt(sensor.trail, len(self.sensors))
 
     def start(self, layout: Layout) -> Detector:
         self.layout = layout
@@ -83,11 +83,13 @@ class Station:
                 self.judge(sensor, fields)
         return detector
 
-    def _stand_in(self, x: Floats, last: Floats | None, gaps: dict[str, int]) -> Floats | None:
+    def _stand_in(self, x: Floats, sensor: Sensor, gaps: dict[str, int]) -> Floats | None:
         """The values that fill the gaps of x."""
         if not self._fills:
             return None
-        held = np.array([gaps.get(name, 0) <= HOLD for name in self.layout.names])
+        # During an incident the last value may be the faulty one, and would go on alerting.
+        last, hold = sensor.last, 0 if sensor.incident else HOLD
+        held = np.array([gaps.get(name, 0) <= hold for name in self.layout.names])
         if (last is not None and held.all()) or not isinstance(self.detector, AdaptiveDetector):
             return last
         donor = self.detector.donor(x)

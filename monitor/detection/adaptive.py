@@ -76,7 +76,9 @@ class AdaptiveDetector:
         trail.in_fault = trail.heat > (_FAULT_ENDS if trail.in_fault else _FAULT_BEGINS)
         if trail.in_fault:
             self._hold(x, trail)
+            baseline.shelter(sensor, x)
         else:
+            baseline.release(sensor)
             if trail.fault_age:
                 self._cool(trail)
             if not alert and not self._settings.frozen:
@@ -85,22 +87,19 @@ class AdaptiveDetector:
                 )
         return verdict
 
-    def adopt(self, trail: Trail, alone: bool) -> bool:
+    def adopt(self, trail: Trail, sensors: int) -> bool:
         """Make a fault that has lasted long enough the new normal, and say whether it did.
 
-        A sensor that shares its window adds to it, since the others' normal still holds.
+        A sensor that shares its window replaces only its own rows, since the others' normal still holds.
         """
         if not 0 < self._settings.relearn_after <= trail.fault_age or len(trail.held) < self._most_held:
             return False
         rows, trends = self._sound(np.array(trail.held), np.zeros(len(trail.held), np.int64))
-        if not alone:
-            share = max(self._settings.window // 4, 2 * self._settings.k)
-            rows = np.vstack([self._baseline.records.index.rows(), rows[-share:]])
-            trends = np.vstack(
-                [self._baseline.trends.index.rows().repeat(TREND_STRIDE, axis=0), trends[-share:]]
-            )
-            rows, trends = rows[-self._settings.window :], trends[-self._settings.window :]
-        self._baseline.learn(rows, trends)
+        if sensors > 1:
+            share = max(self._settings.window // sensors, 3 * self._settings.k)
+            self._baseline.relearn_sensor(rows[-share:], trends[-share:])
+        else:
+            self._baseline.learn(rows, trends)
         trail.reset()
         return True
 
@@ -133,7 +132,9 @@ class AdaptiveDetector:
             self.start_from(*self._sound(np.array(self._warmup), np.array(self._warmup_sensors)))
 
     def _sound(self, rows: Floats, sensors: np.ndarray) -> tuple[Floats, Floats]:
-        rows, sensors = without_faults(rows, sensors, self._numeric)
+        sound = without_faults(rows, sensors, self._numeric)
+        if len(sound[0]) > self._settings.k:  # or every score would be about 1
+            rows, sensors = sound
         return rows, steady_trends(rows, sensors, self._numeric)
 
     def _hold(self, x: Floats, trail: Trail) -> None:

@@ -20,6 +20,7 @@ TREND_STRIDE = 3
 
 _RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so small changes are not worth it
 _IGNORED = 1e-3
+_REVIEWS_PER_WINDOW = 5
 
 
 class View:
@@ -83,16 +84,34 @@ class Baseline:
         self._established: list[set[float]] = [set() for _ in range(categorical)]
         self._constants: list[tuple[int, float]] = []
         self._until_review = 0
+        self._sheltered: dict[
+            str, tuple[list[float], int]
+        ] = {}  # by sensor: its ID's codes, and reviews to go
 
     def learn(self, rows: Floats, trends: Floats) -> None:
         """Start afresh from these rows and their trends, each in the order of time."""
-        rows = thinned(rows, self.records.index.capacity)
-        trends = thinned(trends, min(len(trends) // TREND_STRIDE, self.trends.index.capacity))
+        self._load(rows, thinned(trends, len(trends) // TREND_STRIDE))
+
+    def relearn_sensor(self, rows: Floats, trends: Floats) -> None:
+        """Put one sensor's new rows in place of its old ones, mixed in so that they expire evenly."""
+        own, merged = rows[-1, self._identities], []
+        for view, new in (self.records, rows), (self.trends, trends[::TREND_STRIDE]):
+            old = view.index.rows()
+            others = old[(old[:, self._identities] != own).any(axis=1)] if self._identities else old
+            ages = np.r_[np.linspace(0, 1, len(others)), np.linspace(0, 1, len(new))]
+            merged.append(np.vstack([others, new])[np.argsort(ages, kind="stable")])
+        self._load(*merged)
+
+    def _load(self, rows: Floats, trends: Floats) -> None:
+        rows, trends = thinned(rows, self.records.index.capacity), thinned(trends, self.trends.index.capacity)
         record_weights, trend_weights = self._survey(rows, trends)
         self.records.learn(rows, record_weights)
         self.trends.learn(trends, trend_weights)
 
     def admit(self, entry: Waiting) -> None:
+        if self._sheltered:
+            self._renew_sheltered(self.records.index)
+            self._renew_sheltered(self.trends.index)
         self.records.admit(entry.x, entry.score)
         if entry.trend is not None:
             self.trends.admit(entry.trend, entry.trend_score)
@@ -102,6 +121,7 @@ class Baseline:
 
     def review(self) -> None:
         """Let the scales and thresholds follow the windows."""
+        self._sheltered = {name: (codes, left - 1) for name, (codes, left) in self._sheltered.items() if left}
         weights = self._survey(self.records.index.rows(), self.trends.index.rows())
         for view, view_weights in zip((self.records, self.trends), weights, strict=True):
             view.rescale(view_weights)
@@ -125,11 +145,27 @@ class Baseline:
                 x[column] = np.nan
         return x
 
+    def shelter(self, sensor: str, x: Floats) -> None:
+        """Keep a faulty sensor's rows in a shared window, which the others go on turning over."""
+        if self._identities:
+            self._sheltered[sensor] = x[self._identities].tolist(), _REVIEWS_PER_WINDOW
+
+    def release(self, sensor: str) -> None:
+        self._sheltered.pop(sensor, None)
+
+    def _renew_sheltered(self, index: NeighbourIndex) -> None:
+        """Move sheltered rows that are next to be evicted to the back of the queue."""
+        sheltered = [codes for codes, _ in self._sheltered.values()]
+        for _ in range(len(index) if len(index) == index.capacity else 0):
+            if (oldest := index.oldest())[self._identities].tolist() not in sheltered:
+                return
+            index.insert(oldest)
+
     def _survey(self, rows: Floats, trends: Floats) -> tuple[Floats, Floats]:
         """Note the constant features and the established categories, and return both views' weights."""
         numeric = self._numeric
         rows, trends = np.asfortranarray(rows), np.asfortranarray(trends)  # sums by feature are quicker
-        self._until_review = max(len(rows) // 5, 20)
+        self._until_review = max(len(rows) // _REVIEWS_PER_WINDOW, 20)
         self._constants = [
             (f, float(rows[0, f])) for f in np.flatnonzero(np.ptp(rows[:, :numeric], axis=0) == 0).tolist()
         ]
@@ -151,6 +187,7 @@ class Baseline:
             "established": [sorted(codes) for codes in self._established],
             "constants": [list(constant) for constant in self._constants],
             "until_review": self._until_review,
+            "sheltered": [[name, codes, left] for name, (codes, left) in self._sheltered.items()],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -159,6 +196,7 @@ class Baseline:
         self._established = [set(codes) for codes in state["established"]]
         self._constants = [(feature, value) for feature, value in state["constants"]]
         self._until_review = state["until_review"]
+        self._sheltered = {name: (codes, left) for name, codes, left in state["sheltered"]}
 
 
 def _by_identity(rows: Floats, numeric: int, identities: list[int]) -> Floats:

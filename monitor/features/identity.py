@@ -2,15 +2,17 @@
 
 from connectors.options import suggest
 from connectors.records import Record, Refused, excerpt
+from monitor.features.layout import Layout
 from monitor.features.values import as_label, as_number
 from monitor.settings import Settings
 
 
-def identify(record: Record, settings: Settings) -> tuple[str, str]:
+def identify(record: Record, settings: Settings, shared: Layout | None = None) -> tuple[str, str]:
     """The window's name and the sensor's.
 
     They are the same unless a fixed categorical feature names the sensor, which makes all the
-    sensors one fleet with one window.
+    sensors one fleet with one window. Once that window's layout is known, an ID counts as one even where it
+    looks like a number.
     """
     fields = record.fields
     if settings.key:
@@ -21,10 +23,11 @@ def identify(record: Record, settings: Settings) -> tuple[str, str]:
         return name, name
     message_key = record.key and as_label("the message key", record.key)
     if settings.fixed or settings.feature:
+        known = shared.names[shared.numeric :] if shared and not message_key else ()
         labels = [
             as_label(name, fields.get(name)) or ""
             for name in settings.fixed_features
-            if name in settings.categorical or as_number(fields.get(name)) is None
+            if name in settings.categorical or name in known or as_number(fields.get(name)) is None
         ]
         if labels and (not message_key or message_key in labels):
             return "", "/".join(labels)

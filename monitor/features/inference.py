@@ -113,6 +113,10 @@ class Ballot:
     def restore(self, state: dict[str, Any]) -> None:
         self._numbers, self._texts = Counter(dict(state["numbers"])), Counter(state["texts"])
         self._records = state["records"]
+        for name in (
+            self._unscored & self._numbers.keys() if len(self._numbers.keys() - self._unscored) else ()
+        ):
+            del self._numbers[name]  # ignored since
 
     def _candidates(self, fields: Mapping[str, Any]) -> list[str]:
         settings = self._settings

@@ -97,4 +97,4 @@ def _advice(value: object) -> str:
         return ""
     if "," in value and value.strip("-0123456789., ") == "":
         return "; in a file, --decimal says what its comma means"
-    return "; if it stands for a gap, list it in --missing-values"
+    return "; list it in --missing-values if it stands for a gap, or the field in --categorical"

@@ -191,9 +191,16 @@ def test_a_key_with_few_rows_is_small():
 
 
 def test_a_keys_memory_does_not_grow_once_its_window_is_full():
-    records = as_records(noise(8000, 3))
-    watch(records[:600], window=200)
+    records = as_records(noise(12_000, 3))
+    watch(faulty(), window=200)  # loads the kernels
     short, long = (
-        traced_bytes(lambda rows=rows: watch(records[:rows], window=200).monitor)[0] for rows in (1000, 8000)
+        traced_bytes(lambda rows=rows: watch(records[:rows], window=200).monitor)[0]
+        for rows in (2000, 12_000)
     )
-    assert long < 1.15 * short
+    assert long - short < 8 * 10_000  # not one number for each record
+
+
+def test_a_field_ignored_since_the_snapshot_leaves_the_vote():
+    records, monitor = as_records(noise(30, 3)), Engine(ignore=["x2"])
+    monitor.restore("", watch(records[:15]).monitor.snapshot(""))
+    assert watch(records[15:], monitor).monitor.snapshot("")["numeric"] == ["x0", "x1"]

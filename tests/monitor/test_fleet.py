@@ -77,3 +77,24 @@ def test_endless_categories_do_not_pile_up():
     ((_, labels),) = run.monitor.snapshot("")["categorical"]
     assert len(labels) < 6000
     assert run.alerts.mean() < 0.01
+
+
+def test_a_faulty_sensors_normal_outlasts_the_others_turning_the_window_over():
+    healthy = {"a": 0, "b": 10, "c": 20, "d": 30}
+    records = fleet(healthy, 200) + fleet(healthy | {"a": 10}, 600, seed=1) + fleet(healthy, 200, seed=2)
+    alerts = watch(records, fixed=["id"]).alerts[::4]
+    assert alerts[200:800].mean() > 0.98
+    assert alerts[830:].mean() < 0.02
+
+
+def test_a_shift_of_a_whole_fleet_settles():
+    before, after = ({name: 10 * at + shift for at, name in enumerate("abcdef")} for shift in (0, 100))
+    run = watch(fleet(before, 100) + fleet(after, 700, seed=1), fixed=["id"], relearn_after=400)
+    assert sum(event.resolution == "new_normal" for event in run.resolved) == 6
+    assert run.alerts[-1200:].mean() < 0.005
+
+
+def test_an_id_that_looks_like_a_number_among_text_ones_names_its_sensor():
+    records = fleet({"a": 0, "b": 0, "c": 0, 101: 0, 102: 0}, 200)
+    records[-2]["x0"] = records[-1]["x0"] = 15.0
+    assert [event.key for event in watch(records, fixed=["id"]).opened[-2:]] == ["101", "102"]

@@ -225,3 +225,26 @@ def test_extreme_magnitudes_give_finite_scores():
     run = watch(rows)
     assert np.isfinite(run.scores[400:]).all()
     assert run.alerts[500]
+
+
+@pytest.mark.parametrize("length", [968, 990])
+def test_a_fault_that_ends_just_in_time_does_not_become_the_normal(length):
+    rows = noise(1800)
+    rows[500 : 500 + length, 0] += 15
+    run = watch(rows)
+    assert [event.resolution for event in run.resolved] == ["recovered"]
+    assert run.alerts[500 + length :].mean() < 0.01
+
+
+def test_a_warm_up_of_k_rows_is_stretched_so_that_it_is_not_blind():
+    rows = noise(100)
+    rows[21:, 0] += 1000
+    assert watch(rows, warmup=20).alerts[21:].all()
+
+
+def test_a_gap_after_a_spike_is_not_filled_with_the_spike():
+    records = as_records(noise(520))
+    records[500]["x0"] = 40.0
+    for record in records[501:505]:
+        record["x0"] = None
+    assert np.flatnonzero(watch(records).alerts).tolist() == [500]
