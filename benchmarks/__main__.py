@@ -4,8 +4,14 @@ import argparse
 import subprocess
 import sys
 
-ON_PUBLIC_DATA = ("detection", "repairs", "repairs_operator", "speed", "engine")
-ON_SIMULATED_DATA = ("reading", "report", "kafka_throughput", "kafka_latency", "kafka_restore")
+ON_PUBLIC_DATA = ("detection", "repairs", "repairs --slow 1", "repairs_operator", "speed", "engine")
+ON_SIMULATED_DATA = (
+    "reading",
+    "report",
+    "kafka_throughput --records 5000000",
+    "kafka_latency",
+    "kafka_restore",
+)
 
 
 def main() -> int:
@@ -15,7 +21,9 @@ def main() -> int:
     for name in *ON_PUBLIC_DATA, *ON_SIMULATED_DATA:
         print(f"\n## {name}\n", flush=True)
         arguments = ["--data", data] if name in ON_PUBLIC_DATA else []
-        failed |= subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments]).returncode != 0
+        failed |= (
+            subprocess.run([sys.executable, "-m", *f"benchmarks.{name}".split(), *arguments]).returncode != 0
+        )
     return failed
 
 

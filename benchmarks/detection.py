@@ -65,7 +65,7 @@ def describe(results: list[tuple[np.ndarray, np.ndarray]]) -> str:
         incidents = runs(series_alerts, gap=Settings().resolve_after)
         false_incidents += sum(not series_labels[incident].any() for incident in incidents)
     return (
-        f"{hits / (hits + wrong / 2):.2f} | {alerts[~labels].mean():.1%} | {len(delays):,} of {faults:,} | "
+        f"{hits / (hits + wrong / 2):.3f} | {alerts[~labels].mean():.2%} | {len(delays):,} of {faults:,} | "
         f"{np.median(delays) if delays else np.nan:.0f} | {1e4 * false_incidents / len(alerts):.1f}"
     )
 

@@ -54,7 +54,7 @@ def interleaved(rows: Floats, keys: int, rounds: range) -> Iterator[dict[str, An
 def many_keys(name: str, rows: Floats, keys: int) -> None:
     monitor = Engine(key="id")
     alerts: list[bool] = []
-    gc.freeze()  # as the commands do
+    gc.freeze()  # as the service does
     for phase, rounds in ("warm-up, windows filling", range(1100)), ("windows full", range(1100, 1500)):
         alerts.clear()
         timing = time_each(

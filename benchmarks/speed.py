@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.streams import healthy_pump
 from benchmarks.timing import Timing, time_each
 from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
@@ -23,8 +24,7 @@ def gaussian(rows: int, features: int = 8) -> Floats:
 
 def pump_rig(data: Path) -> Floats:
     """SKAB's anomaly-free run, z-scored: real, autocorrelated and partly quantised."""
-    path = data / "streams/skab/anomaly-free/anomaly-free.csv"
-    rows = np.loadtxt(path, delimiter=";", skiprows=1, usecols=range(1, 9))
+    rows = healthy_pump(data / "streams")[0].rows
     return np.ascontiguousarray((rows - rows.mean(axis=0)) / rows.std(axis=0))
 
 

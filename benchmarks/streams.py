@@ -1,5 +1,6 @@
 """The labelled public streams, each as a list of series."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -53,10 +54,27 @@ def shuttle(streams: Path) -> list[Series]:
     return [Series(table[:, :-1], table[:, -1] > 0, 1000)]
 
 
+def healthy_pump(streams: Path) -> list[Series]:
+    path = streams / "skab/anomaly-free/anomaly-free.csv"
+    rows = np.loadtxt(path, delimiter=";", skiprows=1, usecols=range(1, 9))
+    return [Series(rows, np.zeros(len(rows), bool), 400)]
+
+
+def machine_temperature(streams: Path) -> list[Series]:
+    """NAB labels wide windows round each fault, so most of their records look normal."""
+    name = "realKnownCause/machine_temperature_system_failure.csv"
+    times, values = np.loadtxt(streams / "nab" / name, str, delimiter=",", skiprows=1, unpack=True)
+    windows = json.loads((streams / "nab/combined_windows.json").read_text())[name]
+    inside = [(times >= first[:19]) & (times <= last[:19]) for first, last in windows]
+    return [Series(values.astype(float)[:, None], np.any(inside, axis=0), 400)]
+
+
 STREAMS: dict[str, Callable[[Path], list[Series]]] = {
     "SKAB": skab,
     "wireless motes": motes,
     "Tennessee Eastman": tennessee_eastman,
     "SMD machine-2-1": smd,
     "Shuttle": shuttle,
+    "SKAB, anomaly-free": healthy_pump,
+    "NAB machine temperature": machine_temperature,
 }

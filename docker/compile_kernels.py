@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from explainer import Explainer
-from monitor import Engine, simulation
+from monitor import Monitor
+from monitor.playback import simulation
 
 _LIMITS = {"temperature": {"min": 85, "step": 0.5}, "flow": {"max_change": 2, "direction": "increase"}}
 _ENGINES: tuple[dict[str, Any], ...] = (
@@ -18,7 +19,7 @@ _ENGINES: tuple[dict[str, Any], ...] = (
 
 def main() -> None:
     for settings in _ENGINES:
-        monitor = Engine(**{"key": "sensor_id", "time": "time", **settings})
+        monitor = Monitor(**{"key": "sensor_id", "time": "time", **settings})
         for row in simulation.readings():
             monitor.process(row)
         for key in "", *simulation.PUMPS:

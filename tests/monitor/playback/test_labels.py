@@ -2,7 +2,7 @@ import pytest
 
 from connectors.records import Record
 from monitor.engine import Outcome
-from monitor.playback.labels import LabelTally, is_anomalous, require_label
+from monitor.playback.labels import LabelTally, is_anomalous
 
 
 @pytest.mark.parametrize(
@@ -23,8 +23,3 @@ def test_faults_of_interleaved_keys_are_counted_apart():
     for key, label, alert in stream:
         tally(Record({"fault": label}), Outcome(key, score=1.0, alert=alert))
     assert (tally.faults, tally.faults_caught) == (2, 1)
-
-
-def test_looking_ahead_for_the_label_loses_no_record():
-    records = [Record({"flow": 1}), Record({"flow": 2, "fault": 1}), Record({"flow": 3})]
-    assert list(require_label(iter(records), "fault")) == records

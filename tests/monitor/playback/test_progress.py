@@ -7,8 +7,9 @@ from itertools import count
 import pytest
 
 from connectors.records import Record
-from monitor import progress, terminal
+from monitor import terminal
 from monitor.engine import Engine
+from monitor.playback import progress
 from monitor.playback.progress import Progress, estimate_rows
 from tests.support.history import QUICK, replay, steady, write_csv
 

@@ -5,9 +5,9 @@ import pytest
 
 from explainer import Limits
 from explainer.index import NeighbourIndex
-from monitor import advice as advice_module
 from monitor.detection.verdict import Verdict
 from monitor.features.layout import Layout
+from monitor.repairs import advice as advice_module
 from monitor.repairs.advice import advise
 from monitor.settings import FeatureSettings
 from tests.support.repairs import broken_limits, cloud, lof_by_definition
