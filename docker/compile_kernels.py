@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from explainer import Explainer
-from monitor import Monitor
+from monitor.engine import Engine
 from monitor.playback import simulation
 
 _LIMITS = {"temperature": {"min": 85, "step": 0.5}, "flow": {"max_change": 2, "direction": "increase"}}
@@ -19,12 +19,12 @@ _ENGINES: tuple[dict[str, Any], ...] = (
 
 def main() -> None:
     for settings in _ENGINES:
-        monitor = Monitor(**{"key": "sensor_id", "time": "time", **settings})
+        engine = Engine(**{"key": "sensor_id", "time": "time", **settings})
         for row in simulation.readings():
-            monitor.process(row)
+            engine.process(row)
         for key in "", *simulation.PUMPS:
-            if snapshot := monitor.snapshot(key):
-                monitor.restore(key, snapshot)
+            if snapshot := engine.snapshot(key):
+                engine.restore(key, snapshot)
     table = np.random.default_rng(0).normal(size=(200, 3))
     table[0, 0] += 10
     explainer = Explainer(table)

@@ -134,5 +134,5 @@ def test_the_docstrings_example_runs():
 
 def test_importing_loads_no_heavy_library():
     heavy = "{'scipy.optimize', 'sklearn', 'pandas', 'river'}"
-    code = f"import sys, explainer, monitor.advice; sys.exit(str({heavy} & set(sys.modules) or '') or 0)"
+    code = f"import sys, explainer, monitor.engine; sys.exit(str({heavy} & set(sys.modules) or '') or 0)"
     subprocess.run([sys.executable, "-c", code], check=True)
