@@ -89,7 +89,9 @@ class Worker:
         def met() -> _Found | None:
             ended = self.process.poll() is not None
             if not (found := condition()) and ended:
-                raise AssertionError(f"the worker ended before {what}:\n{self.log}")
+                raise AssertionError(
+                    f"the worker ended ({self.process.returncode}) before {what}:\n{self.log}"
+                )
             return found
 
         return wait_for(met, lambda: f"{what}:\n{self.log}")
