@@ -84,9 +84,8 @@ class Baseline:
         self._established: list[set[float]] = [set() for _ in range(categorical)]
         self._constants: list[tuple[int, float]] = []
         self._until_review = 0
-        self._sheltered: dict[
-            str, tuple[list[float], int]
-        ] = {}  # by sensor: its ID's codes, and reviews to go
+        # By sensor: its ID's codes, and the reviews to go.
+        self._sheltered: dict[str, tuple[list[float], int]] = {}
 
     def learn(self, rows: Floats, trends: Floats) -> None:
         """Start afresh from these rows and their trends, each in the order of time."""

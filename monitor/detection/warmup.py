@@ -24,7 +24,7 @@ def thinned(rows: Floats, count: int) -> Floats:
 
 
 def steady_trends(rows: Floats, sensors: np.ndarray, numeric: int) -> Floats:
-    trends = trends_of(rows, np.unique(sensors, return_inverse=True)[1], numeric)
+    trends = _trends(rows, sensors, numeric)
     return trends[~np.isnan(trends[:, 0])]
 
 
@@ -34,7 +34,7 @@ def without_faults(rows: Floats, sensors: np.ndarray, numeric: int) -> tuple[Flo
         return rows, sensors
     keep = ~_stand_apart(rows[:, :numeric], robust_scale(rows[:, :numeric]))
     rows, sensors = rows[keep], sensors[keep]
-    trends = trends_of(rows, np.unique(sensors, return_inverse=True)[1], numeric)[:, :numeric]
+    trends = _trends(rows, sensors, numeric)[:, :numeric]
     steady = np.flatnonzero(~np.isnan(trends[:, 0]))
     if len(steady) < 10 * SPAN:
         return rows, sensors
@@ -42,6 +42,11 @@ def without_faults(rows: Floats, sensors: np.ndarray, numeric: int) -> tuple[Flo
     keep = np.ones(len(rows), bool)
     keep[steady[_stand_apart(trends[steady], scale)]] = False
     return rows[keep], sensors[keep]
+
+
+def _trends(rows: Floats, sensors: np.ndarray, numeric: int) -> Floats:
+    """`trends_of`, for sensors given by name."""
+    return trends_of(rows, np.unique(sensors, return_inverse=True)[1], numeric)
 
 
 def _stand_apart(rows: Floats, scale: Floats) -> np.ndarray:

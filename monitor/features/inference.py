@@ -113,14 +113,11 @@ class Ballot:
     def restore(self, state: dict[str, Any]) -> None:
         self._numbers, self._texts = Counter(dict(state["numbers"])), Counter(state["texts"])
         self._records = state["records"]
-        for name in (
-            self._unscored & self._numbers.keys() if len(self._numbers.keys() - self._unscored) else ()
-        ):
-            del self._numbers[name]  # ignored since
+        # Fields that have been ignored since leave the vote, unless none would be left.
+        if self._numbers.keys() - self._unscored:
+            for name in self._unscored & self._numbers.keys():
+                del self._numbers[name]
 
     def _candidates(self, fields: Mapping[str, Any]) -> list[str]:
-        settings = self._settings
-        names = dict.fromkeys(
-            (*(settings.features or fields), *settings.fixed_features, *settings.categorical)
-        )
+        names = self._named if self._settings.features else {**fields, **self._named}
         return [name for name in names if name not in self._unscored]
