@@ -24,6 +24,7 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
+_MONTH = "|".join(name[:length] for name in _MONTHS for length in range(3, len(name) + 1))
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
 _CLOCK = (
     r"(?P<hour>\d\d?)(?P<colon>[:.])(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
@@ -32,7 +33,7 @@ _CLOCK = (
 _TIME_OF_DAY = re.compile(_CLOCK, re.ASCII | re.IGNORECASE)
 _WRITTEN = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ])(?P<b>\d\d?|[a-z]{3,9}),?(?P=mark)(?P<c>\d{4}|\d\d?)"
+    rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ])(?P<b>\d\d?|{_MONTH}),?(?P=mark)(?P<c>\d{{4}}|\d\d?)"
     rf"(?:(?:,?\s+|[t_]){_CLOCK})?",
     re.ASCII | re.IGNORECASE,
 )
@@ -72,7 +73,7 @@ def format_time(seconds: float | None) -> str | None:
 
 def time_fields(setting: str) -> list[str]:
     """--time names one field, or a date and a time of day as DATE,TIME."""
-    return [part.strip() for part in setting.split(",")]
+    return [part.strip() for part in setting.split(",")] if "," in setting else [setting]
 
 
 def is_date(value: object) -> bool:

@@ -27,8 +27,8 @@ _UNREAD = {
     b"BZh9": "compressed with bzip2; unpack it, or pipe it in as -",
     b"Obj\x01": "an Avro container; Avro is read from Kafka only",
     b"\x1f\x8b": "compressed twice; unpack it once",
-    b"PAR1": "Parquet, which must be given by its path and without gzip, as it is read from its end",
 }
+_PARQUET = re.compile(rb"PAR1(?![ -~\t\r\n])")  # with text after it, PAR1 is a column's name
 _ARRAY = re.compile(r"\[\s*(?:[{\[\]]|$)")
 _OPENING_CHARACTERS = 1 << 16
 
@@ -67,10 +67,14 @@ def _is_regular(path: str) -> bool:
 def _open(job: Job) -> tuple[Items, bool]:
     """The items, and whether the reader has checked the names against a header."""
     start, blocks = peek(_bytes(job))
-    if start.startswith(b"PAR1") and _is_regular(job.path):
+    if _PARQUET.match(start) and _is_regular(job.path):
         return _tidied(read_parquet(job), job), False
     if start.startswith(b"\x1f\x8b"):
         start, blocks = peek(gunzipped(blocks, job))
+    if _PARQUET.match(start):
+        raise job.error(
+            "it is Parquet, which must be given by its path and without gzip, as it is read from its end"
+        )
     for magic, what in _UNREAD.items():
         if start.startswith(magic):
             raise job.error(f"it is {what}")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from connectors.records import Refused
-from connectors.times import FORMATS, format_time, parse_time
+from connectors.times import FORMATS, format_time, is_date, parse_time
 from tests.support.reading import seeded
 
 EVENING = 1_773_081_000  # 9 March 2026, 18:30 UTC
@@ -38,6 +38,16 @@ def test_every_way_to_write_an_instant_gives_that_instant(written, form):
 def test_the_edges_of_a_day_are_read_rightly():
     assert format_time(parse_time("2026-03-09 12:05 AM")) == "2026-03-09T00:05:00Z"
     assert format_time(parse_time("2026-03-09 24:00:00")) == "2026-03-10T00:00:00Z"
+
+
+@pytest.mark.parametrize("name", ["pump-1-01", "room 2 14", "10-FIC-01", "marker-1-12"])
+def test_a_sensors_name_with_two_numbers_is_no_date(name):
+    assert not is_date(name)
+
+
+@pytest.mark.parametrize("month", ["Sep", "sept", "SEPTEMBER"])
+def test_a_months_name_may_be_cut_short(month):
+    assert format_time(parse_time(f"9 {month} 2026")) == "2026-09-09T00:00:00Z"
 
 
 def test_a_unit_overrides_the_guess_from_size():

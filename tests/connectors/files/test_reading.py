@@ -94,10 +94,19 @@ def test_parquets_own_types_become_json_values(read):
     ]
 
 
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_table_whose_first_name_starts_like_parquet_is_text(read, pack):
+    assert read(pack(b"PAR1,PAR2\n1.5,2.5\n")) == [{"PAR1": 1.5, "PAR2": 2.5}]
+
+
+def test_parquet_with_no_rows_gives_none(read):
+    assert read(parquet(pa.table({"x": pa.array([], pa.float64())}))) == []
+
+
 def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(InputError, match=r"inlier\[parquet\]"):
-        read(b"PAR1....")
+        read(b"PAR1\x15...")
 
 
 @pytest.mark.parametrize(
@@ -106,11 +115,12 @@ def test_parquet_without_pyarrow_names_the_extra(read, monkeypatch):
         ('[{"x": 1},\n{"x": 2}', "line 2: the JSON array is cut short"),
         ('[{"x": 1},\n{"x" 2},\n{"x": 3}]', "line 2: the JSON is broken"),
         (gzip.compress(b"x,y\n1,2\n" * 50)[:-9], "gzip data is damaged or cut short"),
-        (b"PAR1....", "Parquet data is damaged"),
+        (b"PAR1\x15...", "Parquet data is damaged"),
+        (gzip.compress(b"PAR1\x15..."), "Parquet, which must be given by its path"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
         (bytes(range(1, 30)) * 9, "not text"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_that_cannot_be_read_names_the_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -157,6 +167,9 @@ class TestTimes:
         with pytest.raises(InputError, match=f"--time-format {form}"):
             self.times(read, f"t,x\n{written},1\n")
         assert self.times(read, f"t,x\n{written},1\n", time_format=form) == [meant]
+
+    def test_a_stray_space_in_the_setting_does_not_lose_the_times(self, read):
+        assert self.times(read, "at,x\n13/03/2026,1\n", "at ") == ["2026-03-13T00:00:00Z"]
 
     def test_date_and_time_may_stand_in_two_columns(self, read):
         text = "Date;Time;CO;;\r\n10/03/2004;18.00.00;2,6;;\r\n13/03/2004;18.30;2;;\r\n"
