@@ -30,8 +30,9 @@ class Columns:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        times = time_fields(self.time) if self.time else ()
-        return self.verbatim | {*times, *self.required, *self.optional} - ({self.time} - {*times})
+        """Every field that a setting names."""
+        named = [*self.required, *self.optional, *([self.time] if self.time else [])]
+        return self.verbatim.union(*map(self._fields_of, named))
 
     def respellings(self, present: Collection[str]) -> dict[str, str]:
         """For each name that an input writes in another case or spacing, the settings' spelling."""
@@ -44,19 +45,17 @@ class Columns:
 
     def lacking(self, present: Collection[str]) -> list[str]:
         """The required names that are not among these."""
-        return [
-            part
-            for name in self.required
-            if name not in present
-            for part in (time_fields(name) if name == self.time else [name])
-            if part not in present
-        ]
+        absent = (name for name in self.required if name not in present)
+        return [part for name in absent for part in self._fields_of(name) if part not in present]
 
     def require(self, present: Collection[str], path: str) -> None:
         for name in self.lacking(present):
             setting = self.required.get(name, "--time")
             hint = suggest(name, present) or f"; it has {listed(present)}"
             raise InputError(f"{setting}: {path} has no column {name!r}{hint}")
+
+    def _fields_of(self, name: str) -> list[str]:
+        return time_fields(name) if name == self.time else [name]
 
 
 @lru_cache(maxsize=4096)

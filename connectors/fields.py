@@ -27,8 +27,9 @@ class MissingValues:
         return type(value) in (int, float) and value in self.numbers
 
 
-def tidy(fields: dict[str, Any], columns: Columns, missing: MissingValues) -> dict[str, Any]:
+def tidy(record: Record, columns: Columns, missing: MissingValues) -> Record:
     """With names as the settings spell them, and None for each missing value."""
+    fields = record.fields
     if not fields.keys() >= columns.names and (respelled := columns.respellings(fields)):
         # A record that lacks its T may still have a t, and in physics those differ.
         respelled = {name: wanted for name, wanted in respelled.items() if len(name) > 1}
@@ -38,7 +39,8 @@ def tidy(fields: dict[str, Any], columns: Columns, missing: MissingValues) -> di
         fields = {
             name: None if value in missing and name not in kept else value for name, value in fields.items()
         }
-    return fields
+    time = None if columns.time else record.time  # the field in --time wins over a metric's own time
+    return Record(fields, record.source, record.key, time)
 
 
 class Clock:

@@ -25,6 +25,11 @@ class Job(NamedTuple):
         """The path as events give it: valid Unicode, even if the file's name is not."""
         return os.fsencode(self.path).decode(errors="replace")
 
+    @property
+    def is_regular_file(self) -> bool:
+        """Unlike a pipe, it never pauses and can be read again."""
+        return self.path != "-" and os.path.isfile(self.path)
+
     def tell(self, decision: str) -> None:
         """Say what was decided about the file, where the user might decide otherwise."""
         self.notify(f"{self.name}: {decision}")

@@ -8,9 +8,9 @@ import orjson
 
 from connectors.files.job import Job
 from connectors.files.text import DAMAGED, TOO_LONG, line_blocks
-from connectors.payloads.documents import parse_json, record_of, records_of, too_deep
+from connectors.payloads.documents import SURELY_FEW_FIELDS, parse_json, record_of, records_of, too_deep
 from connectors.payloads.line_protocol import read_point
-from connectors.records import MAX_FIELDS, MAX_RECORD_BYTES, InputError, Record, Refused, Rejection, oversized
+from connectors.records import MAX_RECORD_BYTES, InputError, Record, Refused, Rejection, oversized
 
 COMMENT = ("#", "//", "```")
 """How a line starts that is about the data, and not of it."""
@@ -23,7 +23,8 @@ def read_lines(texts: Iterable[str], job: Job, *, as_points: bool) -> Iterator[R
     path, form, row = job.source, job.values.time_format, 0
     for lines in line_blocks(texts):
         for line in lines:
-            if line.rfind("{") == 0 and "[" not in line and len(line) < 4 * MAX_FIELDS:
+            # The common case, kept quick: a small, flat JSON object needs no unpacking.
+            if line.rfind("{") == 0 and "[" not in line and len(line) < SURELY_FEW_FIELDS:
                 try:
                     yield Record(orjson.loads(line), (path, row))
                     row += 1
@@ -74,6 +75,7 @@ class _Splitter:
     def __init__(self, texts: Iterator[str], job: Job) -> None:
         self._texts, self._job = filter(None, texts), job
         self._buffer, self._at, self._lines_before = "", 0, 0
+        # Only a value's end is wanted, so its numbers are not converted.
         self._scan = json.JSONDecoder(parse_int=len, parse_float=len).raw_decode
 
     def __iter__(self) -> Iterator[tuple[str, bool]]:
@@ -96,14 +98,17 @@ class _Splitter:
             raise self._broken("the JSON array is cut short")
 
     def _next_character(self) -> str:
+        """The first after any spaces, commas and comments; empty at the end of the file."""
         while True:
             between = _BETWEEN.match(self._buffer, self._at)
             assert between
             self._at = between.end()
             character = self._buffer[self._at : self._at + 1]
-            may_be_comment = character in "#/`" and "\n" not in self._buffer[self._at :]
-            if not may_be_comment or len(self._buffer) - self._at > MAX_RECORD_BYTES or not self._read_on():
-                return "" if self._buffer.startswith(COMMENT, self._at) and may_be_comment else character
+            if character not in ("", "#", "/", "`") or "\n" in self._buffer[self._at :]:
+                return character
+            # The text so far has run out, perhaps within a comment.
+            if len(self._buffer) - self._at > MAX_RECORD_BYTES or not self._read_on():
+                return "" if self._buffer.startswith(COMMENT, self._at) else character
 
     def _value(self) -> str | None:
         """None if it is over the limit."""

@@ -9,20 +9,11 @@ from connectors.columns import Columns
 from connectors.fields import Clock, MissingValues, tidy
 from connectors.input_options import InputOptions, RegistryOptions
 from connectors.payloads.avro import KEY_HEADER, VALUE_HEADER, Headers, Schemas, unframe
-from connectors.payloads.documents import parse_json, records_of
+from connectors.payloads.documents import SURELY_FEW_FIELDS, parse_json, records_of
 from connectors.payloads.line_protocol import read_points
 from connectors.payloads.registry import Registry
-from connectors.records import (
-    MAX_FIELDS,
-    MAX_RECORD_BYTES,
-    Record,
-    Refused,
-    Rejection,
-    Source,
-    oversized,
-)
+from connectors.records import MAX_RECORD_BYTES, Record, Refused, Rejection, Source, oversized
 
-_SURELY_FEW_FIELDS = 4 * MAX_FIELDS  # bytes
 _OPEN_OBJECT, _OPEN_ARRAY = b"{["
 _new = tuple.__new__  # Record(...) runs Python code, and takes twice as long
 
@@ -49,8 +40,9 @@ class Decoder:
         if not value:
             return [Rejection("empty", f"the value is {'null' if value is None else 'empty'}", source)]
         name = key.decode("utf-8", "backslashreplace") if key else None
+        # The common case, kept quick: a small, flat JSON object needs no unpacking.
         is_flat = value.rfind(_OPEN_OBJECT) == 0 and _OPEN_ARRAY not in value
-        if is_flat and len(value) < _SURELY_FEW_FIELDS and not (headers and self._schemas):
+        if is_flat and len(value) < SURELY_FEW_FIELDS and not (headers and self._schemas):
             try:
                 fields = orjson.loads(value)
             except orjson.JSONDecodeError:
@@ -100,6 +92,5 @@ class Decoder:
     def _finish(self, item: Record | Rejection) -> Record | Rejection:
         if isinstance(item, Rejection):
             return item
-        fields = tidy(dict(item.fields), self._columns, self._missing)
-        record = Record(fields, item.source, item.key, None if self._columns.time else item.time)
+        record = tidy(item, self._columns, self._missing)
         return self._clock.stamp(record) if self._clock else record

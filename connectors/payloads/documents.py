@@ -24,6 +24,8 @@ from connectors.times import format_time, parse_time
 
 MAX_BATCH = 50_000
 """Records in one message."""
+SURELY_FEW_FIELDS = 4 * MAX_FIELDS
+"""JSON that is shorter than this cannot be over the limit of fields."""
 
 _LONGEST_SPREAD = 16  # items; a longer array, such as a waveform, stays one unscored field
 _NESTED = frozenset((dict, list))
@@ -77,7 +79,7 @@ def record_of(value: Any, source: Source, key: str | None, form: str | None) -> 
         if _is_metric(value):
             time = parse_time(value.get("timestamp"), form)
             return metric(value["name"], value.get("tags") or {}, value["fields"], time, source, key)
-        return Record(flatten(value), source, key)
+        return Record(_flatten(value), source, key)
     except Refused as refusal:
         return refusal.at(source)
 
@@ -94,10 +96,10 @@ def metric(
     stamp = format_time(time)
     about = {"name": name, "timestamp": stamp, **{TAG_PREFIX + tag: value for tag, value in tags.items()}}
     own = {f"fields.{field}" if field in about else field: value for field, value in fields.items()}
-    return Record(flatten(about | own), source, key, parse_time(stamp))
+    return Record(_flatten(about | own), source, key, parse_time(stamp))
 
 
-def flatten(document: dict[str, Any]) -> dict[str, Any]:
+def _flatten(document: dict[str, Any]) -> dict[str, Any]:
     """Nested values get dotted names: motor.temperature, axes.0."""
     is_flat = _NESTED.isdisjoint(map(type, document.values()))
     if is_flat and len(document) <= MAX_FIELDS and max(map(len, document), default=0) <= MAX_NAME_LENGTH:
@@ -109,10 +111,6 @@ def flatten(document: dict[str, Any]) -> dict[str, Any]:
 
 def too_deep() -> Refused:
     return Refused("too_large", f"it is nested deeper than the limit of {MAX_DEPTH} levels")
-
-
-def too_many_fields() -> Refused:
-    return Refused("too_large", f"it has more than the limit of {MAX_FIELDS:,} fields")
 
 
 def too_many_records() -> Refused:
@@ -133,7 +131,7 @@ def _spread(items: Iterable[tuple[Any, Any]], prefix: str, depth: int, fields: d
         elif name in fields:
             raise Refused("not_a_record", f"two of its fields have the path {excerpt(name)}")
         elif len(fields) >= MAX_FIELDS:
-            raise too_many_fields()
+            raise Refused("too_large", f"it has more than the limit of {MAX_FIELDS:,} fields")
         else:
             if kind is list:
                 _check_depth(value, depth + 1)

@@ -1,0 +1,102 @@
+"""Tells a file's format from its content, and starts that format's reader."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import chain
+
+from connectors.fields import MissingValues, tidy
+from connectors.files.delimited import read_delimited
+from connectors.files.foresight import Items
+from connectors.files.job import Job
+from connectors.files.json_files import COMMENT, read_lines, read_values
+from connectors.files.parquet import read_parquet
+from connectors.files.text import byte_blocks, gunzipped, peek, text_blocks
+from connectors.payloads.line_protocol import is_point
+from connectors.records import MAX_RECORD_BYTES, InputError, Rejection
+
+_GZIP = b"\x1f\x8b"
+_UNREAD = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or pipe it in as -",
+    b"\xfd7zX": "compressed with xz; unpack it, or pipe it in as -",
+    b"BZh9": "compressed with bzip2; unpack it, or pipe it in as -",
+    b"Obj\x01": "an Avro container; Avro is read from Kafka only",
+    _GZIP: "compressed twice; unpack it once",
+}
+_PARQUET = re.compile(rb"PAR1(?![ -~\t\r\n])")  # with text after it, PAR1 is a column's name
+_ARRAY = re.compile(r"\[\s*(?:[{\[\]]|$)")
+_OPENING_CHARACTERS = 1 << 16
+
+
+def open_items(job: Job) -> tuple[Items, bool]:
+    """The items, and whether the reader has checked the names against a header."""
+    start, blocks = peek(_bytes(job))
+    if _PARQUET.match(start) and job.is_regular_file:
+        return _tidied(read_parquet(job), job), False
+    if start.startswith(_GZIP):
+        start, blocks = peek(gunzipped(blocks, job))
+    _refuse_unread(start, job)
+    opening, texts = _opening(text_blocks(start, blocks, job))
+    if not opening:
+        return iter(()), True
+    first, second = [*opening, ""][:2]
+    is_object = first.startswith("{")
+    if _ARRAY.match(first) or (is_object and _is_spread(first, second)):
+        return _tidied(read_values(texts, job), job), False
+    as_points = not is_object and is_point(first)
+    if as_points or is_object or second.startswith('{"'):
+        return _tidied(read_lines(texts, job, as_points=as_points), job), False
+    return read_delimited(texts, job), True
+
+
+def _refuse_unread(start: bytes, job: Job) -> None:
+    if _PARQUET.match(start):
+        raise job.error(
+            "it is Parquet, which must be given by its path and without gzip, as it is read from its end"
+        )
+    for magic, what in _UNREAD.items():
+        if start.startswith(magic):
+            raise job.error(f"it is {what}")
+
+
+def _bytes(job: Job) -> Iterator[bytes]:
+    try:
+        with nullcontext(sys.stdin.buffer) if job.path == "-" else open(job.path, "rb") as stream:
+            yield from byte_blocks(stream, may_pause=not job.is_regular_file)
+    except OSError as error:
+        raise InputError(f"cannot read {job.name}: {error.strerror or error}") from None
+
+
+def _opening(texts: Iterator[str]) -> tuple[list[str], Iterator[str]]:
+    """The first two lines that are neither blank nor comments, as far as they have come, and all the text."""
+    seen, lines = "", []
+    for text in texts:
+        seen += text
+        lines = [line for line in map(str.strip, seen.split("\n")) if line and not line.startswith(COMMENT)]
+        if len(lines) > 2 or len(seen) > MAX_RECORD_BYTES or (lines and len(seen) > _OPENING_CHARACTERS):
+            return lines[:2], chain([seen], texts)
+        if lines and not text and (seen.endswith("\n") or _ARRAY.match(lines[0])):
+            return lines[:2], chain([seen, ""], texts)
+        if not seen.strip():
+            seen = "\n" * min(seen.count("\n"), _OPENING_CHARACTERS)
+    return lines[:2], iter([seen])
+
+
+def _is_spread(first: str, second: str) -> bool:
+    """Whether an object goes on past its line. A broken first line of JSON Lines does not count."""
+    if first.removesuffix(",").endswith("}") and (second or len(first) < _OPENING_CHARACTERS // 2):
+        return first.count("{") > first.count("}") and first.endswith(",")
+    return first.endswith(("{", "[")) or not second.startswith("{")
+
+
+def _tidied(items: Items, job: Job) -> Items:
+    columns, missing = job.columns, MissingValues(job.values.missing_values)
+    names, as_read = columns.names, not missing
+    for item in items:
+        if isinstance(item, Rejection) or (as_read and item.time is None and item.fields.keys() >= names):
+            yield item
+        else:
+            yield tidy(item, columns, missing)
