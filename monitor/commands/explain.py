@@ -44,8 +44,8 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     # Imported here, so that --help does not wait for numba.
     from tqdm import tqdm
 
-    from explainer.compiled import on_first_compile
     from explainer.request import goal_for
+    from monitor.playback.narration import announcing_compilation
     from monitor.repairs.table import Table
 
     settings = config.get(FeatureSettings)
@@ -55,14 +55,13 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     if arguments.out and not write:
         raise InputError(f"--out must end in .csv or .json, and {arguments.out} does not")
     refuse_overwriting([arguments.file, arguments.config], [arguments.out])
-    with ExitStack() as stack:
-        stack.enter_context(on_first_compile(lambda: note("Compiling the kernels; this happens only once.")))
+    with announcing_compilation(), ExitStack() as files:
         table = Table(read_file(arguments.file, columns_of(settings), config), settings)
         try:
             goal = goal_for(arguments.method, table.threshold, arguments.target)
         except ValueError as error:
             raise InputError(f"--{error}") from None
-        file = stack.enter_context(create_binary(arguments.out)) if write else None
+        file = files.enter_context(create_binary(arguments.out)) if write else None
         _describe(table)
         outliers = [
             table.explain(position, goal, 1 + arguments.alternatives, arguments.method, arguments.effort)

@@ -1,6 +1,6 @@
 """Incidents as lines that an engineer reads at a glance."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
 from connectors.events import Alert, Event, FileSource
@@ -15,9 +15,9 @@ _ENDINGS = {
 _MUCH_WORSE = 2  # times the score that was last told
 
 
-def announcing_compilation() -> AbstractContextManager[None]:
+def announcing_compilation(tell: Callable[[str], None] = note) -> AbstractContextManager[None]:
     return on_first_compile(
-        lambda: note("Compiling kernels for this machine. It takes a minute or so, and happens only once.")
+        lambda: tell("Compiling kernels for this machine. It takes a minute or so, and happens only once.")
     )
 
 
