@@ -10,16 +10,15 @@ from typing import Any
 import orjson
 
 from connectors.fields import MissingValues
-from connectors.files.job import Job
-from connectors.numbers import GAP_WORDS, Mark, is_ambiguous, is_number, proven_marks, read_number
-from connectors.records import excerpt
+from connectors.numbers import GAP_WORDS, Mark, read_number
 
 _BOOLEANS = {"true": True, "false": False}
 _PADDING = " \t\n\x00\xa0\u200b\u3000"
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _PADDED_INTEGER = re.compile(r"0[0-9]+")
 _IN_NUMBERS = b"0123456789.,eE+- "
-_MAX_REMEMBERED = 1000
+_MAX_REMEMBERED = 1000  # cells
+_LONGEST_REMEMBERED = 1000  # characters
 _REAL_WORDS = {"none", "na"}  # a category or a region can be called so; as a feature, each is still a gap
 
 
@@ -44,7 +43,7 @@ class Column:
         for cell in set(cells).difference(known):
             known[cell] = self._value(cell)
         values = [*map(known.__getitem__, cells)]
-        if max(map(len, known)) > _MAX_REMEMBERED:
+        if max(map(len, known)) > _LONGEST_REMEMBERED:
             known.clear()
         return values
 
@@ -83,57 +82,3 @@ class Column:
         if _PADDED_INTEGER.fullmatch(text):
             return text  # it may be a code; if it is scored, it counts as its number
         return number if math.isfinite(number) else None
-
-
-def decimal_marks(
-    names: Sequence[str | None], columns: Sequence[Sequence[str]], separator: str, job: Job
-) -> list[Mark]:
-    """Each column's mark: the one that it proves, or else the one that the rest of the file does."""
-    if job.file.decimal:
-        return [job.file.decimal] * len(names)
-    cells = [
-        [] if name is None or name in job.columns.verbatim else [*dict.fromkeys(map(str.strip, column))]
-        for name, column in zip(names, columns, strict=True)
-    ]
-    has_commas = any("," in cell for column in cells for cell in column)
-    if not has_commas and separator != ";":
-        return ["point"] * len(names)
-    proven = [proven_marks(column) if _holds_numbers(column) else set() for column in cells]
-    in_file: set[Mark] = set().union(*proven)
-    if separator == ",":  # a column then has decimal commas on its own proof alone
-        in_file.discard("comma")
-    return [
-        _mark(name, column, own, in_file, separator, job)
-        for name, column, own in zip(names, cells, proven, strict=True)
-    ]
-
-
-def _holds_numbers(cells: list[str]) -> bool:
-    """A "1,5" among notes proves nothing."""
-    written = [cell for cell in cells[:50] if cell.lower() not in GAP_WORDS]
-    return 2 * sum(map(is_number, written)) >= len(written)
-
-
-def _mark(
-    name: str | None, cells: list[str], own: set[Mark], in_file: set[Mark], separator: str, job: Job
-) -> Mark:
-    if len(own) == 1:
-        return next(iter(own))
-    doubtful = (
-        sorted(filter(is_ambiguous, cells), key=lambda cell: "," not in cell) if _holds_numbers(cells) else []
-    )
-    example = f"{excerpt(doubtful[0])} in the column {excerpt(name)}" if doubtful else ""
-    if not own and len(in_file) == 1:
-        (mark,) = in_file
-        if doubtful and isinstance(number := read_number(doubtful[0], mark), int):
-            job.tell(f"read {example} as {number}, as other columns have a decimal {mark} (see --decimal)")
-        return mark
-    # 987 beside 1.204 looks like thousands. A column of 1.204 and 0.987 has proved otherwise.
-    may_be_thousands = separator == ";" and any(cell.isdigit() and len(cell) == 3 for cell in cells)
-    if doubtful and ("," in doubtful[0] or may_be_thousands or own or in_file):
-        raise job.error(
-            f"{example} could be {read_number(doubtful[0], 'point')} or {read_number(doubtful[0], 'comma')}; "
-            "give --decimal point or --decimal comma"
-        )
-    commas, points = (sum(symbol in cell for cell in cells) for symbol in ",.")
-    return "comma" if own and commas > points else "point"

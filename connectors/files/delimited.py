@@ -5,15 +5,17 @@ from itertools import chain, count, repeat
 from typing import Any
 
 from connectors.fields import MissingValues
-from connectors.files.cells import Column, decimal_marks
+from connectors.files.cells import Column
 from connectors.files.dialect import Dialect, detect
 from connectors.files.header import filled_width, kind_of
 from connectors.files.job import Job
+from connectors.files.marks import decimal_marks
 from connectors.files.rows import cells_of, split, whole_rows
 from connectors.files.text import DAMAGED, TOO_LONG, line_blocks
 from connectors.records import Record, Refused, Rejection, excerpt, oversized
 
 _HEAD_CHARACTERS = 1 << 18
+_WIDE_HEAD_CHARACTERS = 1 << 22  # where the usual amount would be ten lines or fewer
 _COMMENT = ("# ", "```")  # "#7" can be a sensor's name
 _TOTALS = frozenset(
     spelling + colon
@@ -47,14 +49,15 @@ def _head(blocks: Iterator[list[str]], header_line: int) -> list[str]:
         size += sum(map(len, lines)) + len(lines)
         if lines[-1:] == [TOO_LONG]:
             break
-        if len(head) > header_line + 1 and (
-            size > _HEAD_CHARACTERS * (1 if len(head) > 10 else 16) or (not lines and _is_data(head[-1]))
-        ):
+        plenty = size > (_HEAD_CHARACTERS if len(head) > 10 else _WIDE_HEAD_CHARACTERS)
+        paused = not lines
+        if len(head) > header_line + 1 and (plenty or (paused and _holds_readings(head[-1]))):
             break
     return head
 
 
-def _is_data(line: str) -> bool:
+def _holds_readings(line: str) -> bool:
+    """A guess, before the separator is known: a quarter of it is digits, or it ends in a number."""
     return 4 * sum(map(str.isdigit, line)) >= len(line) > 0 or any(
         kind_of(line.rpartition(separator)[2].strip()) == "number" for separator in ",;\t"
     )
@@ -64,7 +67,7 @@ class _Table:
     def __init__(self, dialect: Dialect, head: list[str], job: Job) -> None:
         self._dialect, self._path, self._row = dialect, job.source, 0
         self._names = [name for name in dialect.names if name]
-        self._totals: frozenset[str] = frozenset()
+        self._totals: frozenset[str] = frozenset()  # none until the sample has been read
         self._first_name = dialect.header[0] if dialect.header else None
         sample = self._regular_columns(head) or self._sound_columns(head)
         # A word that also comes before the last few rows is a sensor's name.

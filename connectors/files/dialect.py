@@ -1,14 +1,15 @@
 """How a delimited file is laid out, judged by its first lines."""
 
 import re
-from itertools import chain, islice, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 from connectors.files.header import Row, Sample, filled_width, kind_of
 from connectors.files.job import Job
+from connectors.files.names import column_names
 from connectors.files.rows import ONE_COLUMN, cells_of, whole_rows
 from connectors.files.text import DAMAGED, TOO_LONG
-from connectors.records import MAX_FIELDS, MAX_NAME_LENGTH, excerpt, long_name, oversized
+from connectors.records import MAX_FIELDS, oversized
 
 _SEPARATORS = ("\t", ";", "|", ",", " ", ONE_COLUMN)
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 1 << 15
@@ -26,33 +27,14 @@ class Dialect(NamedTuple):
 
 def detect(lines: list[str], job: Job) -> Dialect:
     _refuse_non_text(lines, job)
-    hint = _EXCEL_HINT.fullmatch(lines[0].strip("\n "))
-    given = job.file.separator or (hint[1] if hint and hint[1] != '"' else None)
-    body = ["", *lines[1:]] if hint else lines
-    present = "".join(lines)
-    tried = [given] if given else [s for s in _SEPARATORS if s in present or s == ONE_COLUMN]
-    samples = {separator: _sample(body, separator, job) for separator in tried}
-    separator = max(samples, key=lambda each: _merit(samples[each], each, job))
-    sample = samples[separator]
+    separator, sample = _best_split(lines, job)
     if max(sample.width, *(len(row.cells) for row in sample.rows), 0) > MAX_FIELDS:
         raise job.error(f"it has more than the limit of {MAX_FIELDS:,} columns")
     if not sample.rows:
         return Dialect(separator, [], 0, 0, [], len(lines))
-
     header = _header(sample, job)
-    if header:
-        data = [row for row in sample.rows if row.line > header.line]
-        while data and sample.holds_units(data[0].cells):
-            job.tell(f"skipped line {data.pop(0).line}, which holds units")
-    else:
-        data = sample.rows[0 if job.file.header_line == 0 else _first_of_full_width(sample) :]
-    above = [row.line for row in sample.rows if row.line < (header or data[0]).line]
-    if above and job.file.header_line is None:
-        start = (
-            f"the column names are on line {header.line}" if header else f"it starts on line {data[0].line}"
-        )
-        job.tell(f"skipped the text above the table: {start} (--header-line overrides this)")
-    names = _names(header, sample, data, lines, separator, job)
+    data = _data_rows(sample, header, job)
+    names = column_names(header, data, sample.width, lines, separator, job)
     skip = data[0].line - 1 if data else sample.rows[-1].line
     written = header.cells if header else []
     width = max(sample.width, len(names))
@@ -71,6 +53,18 @@ def _refuse_non_text(lines: list[str], job: Job) -> None:
                 f"line {number} is not {job.file.encoding or 'UTF-8'} text; name the code page with "
                 "--encoding, such as cp1252, cp1251, gbk or cp932"
             )
+
+
+def _best_split(lines: list[str], job: Job) -> tuple[str, Sample]:
+    """The separator, and the first rows as it splits them."""
+    hint = _EXCEL_HINT.fullmatch(lines[0].strip("\n "))
+    given = job.file.separator or (hint[1] if hint and hint[1] != '"' else None)
+    body = ["", *lines[1:]] if hint else lines
+    present = "".join(lines)
+    tried = [given] if given else [s for s in _SEPARATORS if s in present or s == ONE_COLUMN]
+    samples = {separator: _sample(body, separator, job) for separator in tried}
+    separator = max(samples, key=lambda each: _merit(samples[each], each, job))
+    return separator, samples[separator]
 
 
 def _sample(lines: list[str], separator: str, job: Job) -> Sample:
@@ -130,55 +124,25 @@ def _header(sample: Sample, job: Job) -> Row | None:
     return Row(found[0].line, _respaced(found[0].cells, sample))
 
 
+def _data_rows(sample: Sample, header: Row | None, job: Job) -> list[Row]:
+    """Without the titles, the header and the units."""
+    if header:
+        data = [row for row in sample.rows if row.line > header.line]
+        while data and sample.holds_units(data[0].cells):
+            units = data.pop(0)
+            job.tell(f"skipped line {units.line}, which holds units")
+    else:
+        data = sample.rows[0 if job.file.header_line == 0 else _first_of_full_width(sample) :]
+    top = (header or data[0]).line
+    if sample.rows[0].line < top and job.file.header_line is None:
+        start = f"the column names are on line {top}" if header else f"it starts on line {top}"
+        job.tell(f"skipped the text above the table: {start} (--header-line overrides this)")
+    return data
+
+
 def _first_of_full_width(sample: Sample) -> int:
     """Without a header, a title is what has text in its first cell alone, or too few cells for a row."""
     for at, (_, cells) in enumerate(sample.rows[: sample.first_data]):
         if kind_of(cells[0]) != "text" or (len(cells) == sample.width and filled_width(cells) > 2):
             return at
     return min(sample.first_data, len(sample.rows) - 1)
-
-
-def _names(
-    header: Row | None, sample: Sample, data: list[Row], lines: list[str], separator: str, job: Job
-) -> list[str | None]:
-    full = [row for row in data if len(row.cells) == sample.width]
-    filled = max((filled_width(row.cells) for row in full), default=0)
-    written = header.cells[: filled_width(header.cells)] if header else []
-    if header and data and (len(header.cells) < filled or len(written) > sample.width):
-        if not (len(written) == filled - 1 and _has_row_names(full, lines, separator)):
-            raise job.error(
-                f"line {header.line} has {len(written)} column names, but the rows have {filled} values. "
-                "Quote values that hold the separator, or give --separator or --header-line"
-            )
-        written = ["", *written]
-    names: dict[str, None] = {}
-    for column, name in enumerate(written + [""] * (filled - len(written)), 1):
-        if len(name) > MAX_NAME_LENGTH:
-            raise job.error(str(long_name(name)))
-        name = " ".join(name.split()) or f"column_{column}"
-        if name in names:
-            job.tell(f"two columns are named {excerpt(name)}, so the later is {excerpt(f'{name}_{column}')}")
-        while name in names:
-            name = f"{name}_{column}"
-        names[name] = None
-    respelled = job.columns.respellings(names)
-    result: list[str | None] = [respelled.get(name, name) for name in names]
-    if header and written[:1] == [""] and "column_1" not in job.columns.names and _counts_rows(full):
-        job.tell("left out the first column, which has no name and numbers the rows")
-        result[0] = None
-    return result
-
-
-def _has_row_names(rows: list[Row], lines: list[str], separator: str) -> bool:
-    """R writes a name before each row, and none for that column. A decimal comma also adds a cell."""
-    if separator == "," and not any("." in cell for row in rows for cell in row.cells[1:]):
-        return all(lines[row.line - 1].startswith('"') for row in rows) and _counts_rows(rows)
-    quoted = all(lines[row.line - 1].startswith('"') for row in islice(rows, 20))
-    return _counts_rows(rows) or (quoted and len({row.cells[0] for row in rows}) == len(rows))
-
-
-def _counts_rows(rows: list[Row]) -> bool:
-    firsts = [row.cells[0] for row in rows]
-    if not all(first.isascii() and first.isdigit() and len(first) < 10 for first in firsts):
-        return False
-    return bool(firsts) and all(int(before) < int(after) for before, after in pairwise(firsts))

@@ -46,6 +46,7 @@ class Foresight:
 
 
 def _weight(item: Record | Rejection) -> int:
+    """Roughly the memory that it takes, counted in fields."""
     if isinstance(item, Rejection):
         return 10
     return 5 + sum(

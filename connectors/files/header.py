@@ -51,6 +51,7 @@ class Sample:
         with_numbers = [row.cells for row in rows if "number" in map(kind_of, row.cells)]
         later = with_numbers[len(with_numbers) // 2 :] or [row.cells for row in rows[-1:]]
         self.width = Counter(map(len, later)).most_common(1)[0][0] if later else 0
+        # The rows that show what data looks like: late enough to be no titles, and of the usual width.
         self.body = [cells for cells in later if len(cells) == self.width]
         self.regular = bool(with_numbers) and 2 * len(self.body) >= len(later)
         self.kinds = [_column_kind(column) for column in zip(*self.body, strict=True)]
@@ -64,6 +65,7 @@ class Sample:
 
     @cached_property
     def least_names(self) -> int:
+        """How many columns need a name: up to the last that holds a value."""
         return max(map(filled_width, self.body), default=0)
 
     def headers(self, wanted: Collection[str]) -> list[Row]:

@@ -89,10 +89,12 @@ def text_blocks(start: bytes, blocks: Iterable[bytes], job: Job) -> Iterator[str
     """Every kind of line end becomes a line feed."""
     encoding = _declared_encoding(start) or job.file.encoding or _wide_encoding(start)
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")("inlier.keep")
-    newlines, told = io.IncrementalNewlineDecoder(None, translate=True), False
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    told = False
     for block in chain(blocks, [None]):
+        final = block is None
         try:
-            text = newlines.decode(decoder.decode(block or b"", final=block is None), final=block is None)
+            text = newlines.decode(decoder.decode(block or b"", final), final)
         except UnicodeError as error:
             raise job.error(f"it is not {encoding} text: {error}") from None
         if not text.isascii():
@@ -129,6 +131,7 @@ def _as_western(match: re.Match[str]) -> str:
 
 
 def line_blocks(texts: Iterable[str]) -> Iterator[list[str]]:
+    """Whole lines, with TOO_LONG for each that is over the limit."""
     pieces: list[str] = []  # of the line that has not ended yet
     length = 0
     for text in texts:
@@ -136,10 +139,10 @@ def line_blocks(texts: Iterable[str]) -> Iterator[list[str]]:
         if lines:
             if length > MAX_RECORD_BYTES:
                 del lines[0]  # it was reported as soon as it passed the limit
+            elif length + len(lines[0]) > MAX_RECORD_BYTES:
+                lines[0] = TOO_LONG
             else:
-                lines[0] = (
-                    "".join([*pieces, lines[0]]) if length + len(lines[0]) <= MAX_RECORD_BYTES else TOO_LONG
-                )
+                lines[0] = "".join([*pieces, lines[0]])
             pieces, length = [], 0
         if length <= MAX_RECORD_BYTES:
             pieces.append(rest)
