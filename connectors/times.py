@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 from connectors.records import Refused, excerpt
 
-DATE_ORDERS = ("day-first", "month-first")
+_DATE_ORDERS = ("day-first", "month-first")
 UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-FORMATS = (*DATE_ORDERS, *UNITS, "spreadsheet")
+FORMATS = (*_DATE_ORDERS, *UNITS, "spreadsheet")
 """What --time-format takes, apart from a strptime pattern."""
 SPREADSHEET_DAYS = 30_000, 70_000
 """The years 1982 to 2091, as a spreadsheet numbers their days."""
@@ -24,7 +24,10 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_MONTH = "|".join(name[:length] for name in _MONTHS for length in range(3, len(name) + 1))
+_MONTH_NUMBERS = {
+    name[:length]: number for number, name in enumerate(_MONTHS, 1) for length in range(3, len(name) + 1)
+}
+_MONTH = "|".join(_MONTH_NUMBERS)
 _NUMBER = re.compile(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
 _CLOCK = (
     r"(?P<hour>\d\d?)(?P<colon>[:.])(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
@@ -78,33 +81,36 @@ def time_fields(setting: str) -> list[str]:
 
 def is_date(value: object) -> bool:
     """Whether this is text in the shape of a date, with or without a time of day."""
-    if not isinstance(value, str) or len(value) > _LONGEST:
-        return False
-    return _WRITTEN.fullmatch(value) is not None
+    return _match(_WRITTEN, value) is not None
 
 
 def is_time_of_day(value: object) -> bool:
-    match = isinstance(value, str) and len(value) <= _LONGEST and _TIME_OF_DAY.fullmatch(value)
+    match = _match(_TIME_OF_DAY, value)
     return bool(match and (match["colon"] == ":" or match["second"]))
 
 
 def possible_orders(value: object) -> list[str]:
     """For a date that does not say whether its day or its month comes first, the orders that fit it."""
-    match = isinstance(value, str) and len(value) <= _LONGEST and _WRITTEN.fullmatch(value.strip())
-    if not match or not (match["a"] + match["b"]).isdigit() or len(match["a"]) > 2 or len(match["c"]) < 4:
+    match = _match(_WRITTEN, value.strip()) if isinstance(value, str) else None
+    if not match or match["mark"] == ".":  # where dates have dots, the day is first
         return []
-    if match["mark"] == ".":
+    if not (match["a"] + match["b"]).isdigit() or len(match["a"]) > 2 or len(match["c"]) < 4:
         return []
     months = int(match["b"]), int(match["a"])
-    return [order for order, month in zip(DATE_ORDERS, months, strict=True) if month <= 12]
+    return [order for order, month in zip(_DATE_ORDERS, months, strict=True) if month <= 12]
+
+
+def _match(pattern: re.Pattern[str], value: object) -> re.Match[str] | None:
+    return pattern.fullmatch(value) if isinstance(value, str) and len(value) <= _LONGEST else None
 
 
 def _seconds(value: object, form: str | None) -> float:
     if isinstance(value, bool) or (isinstance(value, str) and len(value) > _LONGEST):
         raise TypeError
-    if form and form not in FORMATS and isinstance(value, str | int):
+    pattern = None if form in FORMATS else form
+    if pattern and isinstance(value, str | int):
         try:
-            return _since_epoch(datetime.strptime(str(value), form))
+            return _since_epoch(datetime.strptime(str(value), pattern))
         except ValueError:
             if not is_date(value) or str(value)[4] != "-":  # ISO 8601 always passes: `publish` sends it
                 raise
@@ -114,8 +120,12 @@ def _seconds(value: object, form: str | None) -> float:
         value = int(value) if value.isdigit() else float(value)
     if isinstance(value, datetime):
         return _since_epoch(value)
-    if not isinstance(value, int | float) or (form and form not in FORMATS):
+    if not isinstance(value, int | float) or pattern:
         raise TypeError
+    return _number_as_seconds(value, form)
+
+
+def _number_as_seconds(value: float, form: str | None) -> float:
     if form == "spreadsheet":
         return round((value - _SPREADSHEET_EPOCH) * 86_400, 3)
     if form in UNITS:
@@ -152,11 +162,11 @@ def _date(match: re.Match[str], form: str | None) -> tuple[int, int, int]:
         return int(a), _month(b), int(c)
     year = int(c)
     if len(c) < 4:
-        if form not in DATE_ORDERS:
+        if form not in _DATE_ORDERS:
             raise _unclear(match[0], "which of its parts is the year")
         year += 2000 if year < 69 else 1900
     if a.isdigit() and b.isdigit():
-        if form not in DATE_ORDERS and match["mark"] != ".":  # where dates have dots, the day is first
+        if form not in _DATE_ORDERS and match["mark"] != ".":  # where dates have dots, the day is first
             raise _unclear(match[0], "whether days or months come first")
         month_first = form == "month-first"
     else:
@@ -170,9 +180,7 @@ def _unclear(text: str, what: str) -> Refused:
 
 
 def _month(text: str) -> int:
-    if text.isdigit():
-        return int(text)
-    return 1 + [name.startswith(text.lower()) for name in _MONTHS].index(True)
+    return int(text) if text.isdigit() else _MONTH_NUMBERS[text.lower()]
 
 
 def _since_epoch(moment: datetime) -> float:
