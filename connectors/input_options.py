@@ -3,12 +3,12 @@
 import codecs
 from datetime import UTC, datetime
 from typing import Any, Literal
-from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator
 
 from connectors.options import Names, Options, suggest
 from connectors.times import FORMATS
+from connectors.urls import is_http, is_plain
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 
@@ -84,13 +84,6 @@ class RegistryOptions(Options):
     @field_validator("schema_registry")
     @classmethod
     def _check_url(cls, url: str | None) -> str | None:
-        if url is None:
-            return None
-        try:
-            parts = urlsplit(url)
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:  # its message would quote a part of the URL
-            sound = False
-        if not sound or not url.isascii() or not url.isprintable() or " " in url:
+        if url is not None and not (is_plain(url) and is_http(url)):
             raise ValueError("must be an http:// or https:// URL")
         return url

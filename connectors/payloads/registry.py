@@ -1,6 +1,5 @@
 """Looks schemas up in a Schema Registry. No message here holds its URL, which may carry a password."""
 
-from base64 import b64encode
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -8,6 +7,7 @@ import orjson
 
 from connectors.input_options import RegistryOptions
 from connectors.records import MAX_RECORD_BYTES, Refused
+from connectors.urls import basic_authorization
 
 _TIMEOUT_SECONDS = 3
 _UNKNOWN = (40401, 40402, 40403)  # the registry's codes for no such subject, version and schema
@@ -24,7 +24,7 @@ class Registry:
         secret = options.schema_registry_password
         user = options.schema_registry_username or unquote(parts.username or "")
         password = secret.get_secret_value() if secret else unquote(parts.password or "")
-        self._login = b64encode(f"{user}:{password}".encode()).decode() if user or password else None
+        self._login = basic_authorization(user, password) if user or password else None
 
     def get(self, path: str) -> dict[str, Any]:
         """Only the registry's own word that a schema does not exist costs a message. All else can mend."""
@@ -51,7 +51,7 @@ class Registry:
 
         request = Request(self._base + path, headers={"Accept": "application/vnd.schemaregistry.v1+json"})
         if self._login:
-            request.add_unredirected_header("Authorization", f"Basic {self._login}")
+            request.add_unredirected_header("Authorization", self._login)
         try:
             try:
                 response = urlopen(request, timeout=_TIMEOUT_SECONDS)

@@ -2,7 +2,6 @@
 
 import os
 import re
-from base64 import b64encode
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +9,11 @@ from urllib.parse import unquote, urlsplit
 
 from connectors.options import suggest
 from connectors.records import InputError
+from connectors.urls import basic_authorization, is_http, is_plain
 from connectors.webhooks.options import Format, Hidden, Severity, TargetOptions, WebhookOptions
 from connectors.webhooks.signing import SHORTEST_KEY, read_keys
 
-PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue"
+_PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue"
 _ALERTMANAGER_PATH = "/api/v2/alerts"
 
 
@@ -55,7 +55,8 @@ def read_targets(
 
 
 def _target(name: str, table: TargetOptions, where: str, common_secret: str) -> Target:
-    address = _reveal(table.url, f"{where}.url") if table.url else PAGERDUTY_URL
+    url_setting = where if where == "--webhook" else f"{where}.url"
+    address = _reveal(table.url, url_setting) if table.url else _PAGERDUTY_URL
     url, login = _split_url(address, table.format, where)
     authorization = _reveal(table.authorization, f"{where}.authorization") or login
     if not re.fullmatch(r"[ -~]*", authorization):
@@ -67,9 +68,8 @@ def _target(name: str, table: TargetOptions, where: str, common_secret: str) -> 
     try:
         keys = read_keys(secret) if table.format == "json" else ()
     except ValueError as error:
-        raise InputError(
-            f"{f'{where}.secret' if table.secret else 'INLIER_WEBHOOK_SECRET'}: {error}"
-        ) from None
+        setting = f"{where}.secret" if table.secret else "INLIER_WEBHOOK_SECRET"
+        raise InputError(f"{setting}: {error}") from None
     return Target(
         name, table.format, url, keys, routing_key, authorization, table.severity, table.labels, table.timeout
     )
@@ -89,25 +89,21 @@ def _reveal(hidden: Hidden | None, where: str) -> str:
     else:
         text, problem = hidden.value.get_secret_value() if hidden.value else "", "it is empty"
     if not text.strip():
-        raise InputError(f"{where.replace('--webhook.url', '--webhook')}: {problem}")
+        raise InputError(f"{where}: {problem}")
     return text.strip()
 
 
 def _split_url(url: str, format: Format, where: str) -> tuple[str, str]:
     """The URL without a user and password, and the Authorization header that they make."""
-    if not re.fullmatch(r"[!-~]+", url):
+    if not is_plain(url):
         raise InputError(f"{where}: the URL has a space or a character outside ASCII; percent-encode it")
-    try:
-        parts = urlsplit(url)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable:
+    if not is_http(url):
         raise InputError(f"{where}: the URL must be http://HOST[:PORT]/PATH or the same with https")
+    parts = urlsplit(url)
     login, _, host = parts.netloc.rpartition("@")
     path = parts.path
     if format == "alertmanager":
         path = path.rstrip("/").removesuffix(_ALERTMANAGER_PATH) + _ALERTMANAGER_PATH
     user, _, password = login.partition(":")
-    basic = b64encode(f"{unquote(user)}:{unquote(password)}".encode()).decode()
-    return parts._replace(netloc=host, path=path, fragment="").geturl(), f"Basic {basic}" if login else ""
+    authorization = basic_authorization(unquote(user), unquote(password)) if login else ""
+    return parts._replace(netloc=host, path=path, fragment="").geturl(), authorization

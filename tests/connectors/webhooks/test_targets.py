@@ -43,7 +43,9 @@ def test_secrets_come_from_variables_and_files(read, tmp_path, monkeypatch):
 def test_unsigned_and_weakly_signed_targets_are_warned_of(read):
     warnings = []
     read(f'webhook = "{URL}"\nnotify.weak = {{ url = "{URL}", secret = "whsec_YWJj" }}', warnings)
-    assert ["not signed" in warnings[0], "weak: " in warnings[1]] == [True, True]
+    unsigned, weak = warnings
+    assert unsigned.startswith("webhook: messages are not signed")
+    assert weak.startswith("weak: the signing secret is weak")
 
 
 @pytest.mark.parametrize("path", ["", "/", "/api/v2/alerts"])
