@@ -24,8 +24,12 @@ Headers = Sequence[tuple[str, bytes]]
 def unframe(data: bytes, headers: Headers, header: str) -> tuple[str, bytes] | None:
     """The schema's path in the registry, and the datum; None if the message names no schema."""
     for name, frame in headers:
-        if name == header and frame and (framed := unframe(frame, (), header)):
+        if name == header and frame and (framed := _split_frame(frame)):
             return framed[0], data
+    return _split_frame(data)
+
+
+def _split_frame(data: bytes) -> tuple[str, bytes] | None:
     if data[:1] == b"\x00" and len(data) >= 5:
         return f"/schemas/ids/{int.from_bytes(data[1:5])}", data[5:]
     if data[:1] == b"\x01" and len(data) >= 17:
@@ -70,7 +74,7 @@ class Schemas:
         named: dict[str, Any] = {}
         try:
             schema = self._parse(answer, named, set())
-            _check(schema, named, 0, [2 * MAX_FIELDS])
+            _SizeGuard(named).check(schema, depth=0)
             schema = self._fastavro.parse_schema(schema, named, expand=True)
         except (Refused, TryAgain):
             raise
@@ -101,28 +105,32 @@ class Schemas:
         return as_json_values(value)
 
 
-def _check(schema: Any, named: dict[str, Any], depth: int, budget: list[int]) -> bool:
-    """Refuses a schema under which a few bytes could stand for a vast value.
+class _SizeGuard:
+    """Refuses a schema under which a few bytes could stand for a vast value. A recursive type is too deep."""
 
-    Returns whether a value of it takes at least one byte. A recursive type is too deep.
-    """
-    budget[0] -= 1
-    if depth > MAX_DEPTH:
-        raise too_deep()
-    if budget[0] < 0:
-        raise Refused("too_large", f"its schema has more than the limit of {MAX_FIELDS:,} fields")
-    if isinstance(schema, list):
-        for branch in schema:
-            _check(branch, named, depth, budget)
-        return True
-    if isinstance(schema, str):
-        return _check(named[schema], named, depth, budget) if schema in named else schema != "null"
-    kind = schema["type"]
-    if kind in ("record", "error"):
-        sized = [_check(field["type"], named, depth + 1, budget) for field in schema["fields"]]
-        return any(sized)
-    if kind == "map":
-        _check(schema["values"], named, depth + 1, budget)
-    elif kind == "array" and not _check(schema["items"], named, depth + 1, budget):
-        raise Refused("too_large", "its schema has an array of items that take no bytes")
-    return bool(schema["size"]) if kind == "fixed" else kind != "null"
+    def __init__(self, named: dict[str, Any]) -> None:
+        self._named = named
+        self._types_left = 2 * MAX_FIELDS
+
+    def check(self, schema: Any, depth: int) -> bool:
+        """Returns whether a value of this type takes at least one byte."""
+        self._types_left -= 1
+        if depth > MAX_DEPTH:
+            raise too_deep()
+        if self._types_left < 0:
+            raise Refused("too_large", f"its schema has more than the limit of {MAX_FIELDS:,} fields")
+        if isinstance(schema, list):
+            for branch in schema:
+                self.check(branch, depth)
+            return True
+        if isinstance(schema, str):
+            return self.check(self._named[schema], depth) if schema in self._named else schema != "null"
+        kind = schema["type"]
+        if kind in ("record", "error"):
+            sized = [self.check(field["type"], depth + 1) for field in schema["fields"]]
+            return any(sized)
+        if kind == "map":
+            self.check(schema["values"], depth + 1)
+        elif kind == "array" and not self.check(schema["items"], depth + 1):
+            raise Refused("too_large", "its schema has an array of items that take no bytes")
+        return bool(schema["size"]) if kind == "fixed" else kind != "null"

@@ -18,6 +18,14 @@ def record(name, **fields):
     return {"type": "record", "name": name, "fields": [{"name": n, "type": t} for n, t in fields.items()]}
 
 
+def multiplied(levels):
+    """Each level doubles the fields."""
+    schema = record("Level0", x="null")
+    for level in range(1, levels + 1):
+        schema = record(f"Level{level}", left=schema, right=schema["name"])
+    return schema
+
+
 MOTOR = record("Motor", rpm="int")
 PUMP = record(
     "Pump",
@@ -103,6 +111,7 @@ def test_an_id_that_the_registry_denies_is_rejected_after_one_look_up(registry, 
     [
         (record("Node", next=["null", "Node"]), {}, "32 levels"),
         ({"type": "array", "items": "null"}, {}, "take no bytes"),
+        (multiplied(16), {}, "20,000 fields"),
         ({"type": "nonsense"}, {}, "not valid Avro"),
         ("message A {}", {"schemaType": "PROTOBUF"}, "PROTOBUF"),
         (record("Wide", x="double"), {}, "does not fit"),
