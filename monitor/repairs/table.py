@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from connectors.events import Repair
-from connectors.options import suggest
 from connectors.records import InputError, Record, Refused, Rejection
 from explainer.index import NeighbourIndex
 from explainer.leave_out import LeaveOneOut
@@ -43,18 +42,19 @@ class Table:
                 self.skipped.append((row, item.detail))
                 continue
             try:
-                distinct.setdefault((self.layout.encode(item.fields, None)[0] + 0.0).tobytes(), (row, item))
+                x, _ = self.layout.encode(item.fields, None)
             except Refused as refusal:
                 self.skipped.append((row, str(refusal)))
+            else:
+                distinct.setdefault((x + 0.0).tobytes(), (row, item))  # the sum turns -0.0 into 0.0
         if len(distinct) < 2:
             why = f"; row {self.skipped[0][0]}: {self.skipped[0][1]}" if self.skipped else ""
             raise InputError(f"LOF needs at least 2 distinct rows, and there are {len(distinct)}{why}")
         self.duplicates = len(items) - len(self.skipped) - len(distinct)
         self._records = list(distinct.values())
         self._rulebook = Rulebook(self.layout, settings)
-        self._index = _z_scored(
-            np.frombuffer(b"".join(distinct)).reshape(len(distinct), -1), self.layout, settings.k
-        )
+        vectors = np.frombuffer(b"".join(distinct)).reshape(len(distinct), -1)
+        self._index = _z_scored(vectors, self.layout, settings.k)
         self._rows = LeaveOneOut(self._index)
         self.scores = self._index.scores()
         self.threshold = settings.threshold or TEXTBOOK_THRESHOLD
@@ -87,16 +87,6 @@ def _elect(records: list[Record], settings: FeatureSettings) -> Layout:
     """Every row has a vote on which columns are features."""
     if not records:
         raise InputError("there are no readable data rows")
-    columns = dict.fromkeys(name for record in records for name in record.fields)
-    for name in (
-        *settings.features,
-        *settings.ignore,
-        *settings.fixed,
-        *settings.categorical,
-        *settings.feature,
-    ):
-        if name not in columns:
-            raise InputError(f"there is no column {name!r}{suggest(name, columns)}")
     ballot, refusals = Ballot(settings), []
     for record in records:
         try:

@@ -107,6 +107,12 @@ def test_bad_usage_exits_with_2_and_the_cause(table, capsys, words, message):
     assert message in capsys.readouterr().err
 
 
+def test_a_name_that_no_json_record_has_is_refused(tmp_path, capsys):
+    (tmp_path / "in.jsonl").write_text('{"flow": 1}\n{"flow": 2, "speed": 3}\n')
+    assert explain(tmp_path / "in.jsonl", "--ignore", "sped") == 2
+    assert "no column 'sped'; did you mean 'speed'" in capsys.readouterr().err
+
+
 def test_the_input_is_never_overwritten(table):
     before = table.read_text()
     assert explain(table, "--out", table) == 2
