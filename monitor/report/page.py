@@ -49,7 +49,6 @@ def _totals(summary: Summary, engine: Engine) -> dict[str, Any]:
         "totals": {
             "records": summary.records,
             "scored": summary.scored,
-            "rejected": summary.rejected.total(),
             "alerts": summary.alerts,
             "repaired": summary.repaired,
             "incidents": summary.incidents,

@@ -10,7 +10,7 @@ from monitor.detection.verdict import Verdict
 from monitor.detection.warmup import priority, thinned
 from monitor.report.axis import rounded
 
-MOST_FEATURES = 6
+_MOST_FEATURES = 6
 _MOST_DOTS = 300
 _NEAREST = 20
 
@@ -20,11 +20,11 @@ class Scene:
 
     def __init__(self, alert: Alert, verdict: Verdict) -> None:
         numeric = verdict.index.numeric
-        self.names = list(alert.scored)[:numeric]
+        self._names = list(alert.scored)[:numeric]
         self._weights = verdict.index.weights[:numeric].copy()
         self._record = verdict.x[:numeric]
         values = alert.repair.values
-        self._repaired = np.array([values[name] for name in self.names], float) if values else None
+        self._repaired = np.array([values[name] for name in self._names], float) if values else None
 
         rows = verdict.index.rows()[:, :numeric]
         goal = self._record if self._repaired is None else self._repaired
@@ -35,21 +35,25 @@ class Scene:
         rank[nearest] = -1
         self._ages = np.sort(np.argsort(rank)[:_MOST_DOTS])
         self._dots, self._window_size = rows[self._ages], len(rows)
-        readings = rows if verdict.readings is verdict.index else verdict.readings.rows()[:, :numeric]
-        self._readings = self._dots if readings is rows else thinned(readings, _MOST_DOTS)
+        if verdict.readings is verdict.index:
+            self._readings = self._dots
+        else:  # the dots are trends, but the usual range is drawn behind readings
+            self._readings = thinned(verdict.readings.rows()[:, :numeric], _MOST_DOTS)
 
     def columns(self, first: str | None) -> list[int]:
         """After `first`: the changed features, largest change first, then those furthest out of line."""
         away = np.abs(self._record - self._neighbourhood) * self._weights
-        order = np.lexsort((-away, -self._change(), np.array([name != first for name in self.names])))
-        return [int(column) for column in order[:MOST_FEATURES]]
+        order = np.lexsort((-away, -self._change(), np.array([name != first for name in self._names])))
+        return [int(column) for column in order[:_MOST_FEATURES]]
 
     def describe_feature(self, column: int) -> dict[str, Any]:
-        changed = self._repaired is not None and self._change()[column] > 0
+        suggested = None
+        if self._repaired is not None and self._change()[column] > 0:
+            suggested = float(self._repaired[column])
         return {
-            "name": self.names[column],
+            "name": self._names[column],
             "value": float(self._record[column]),
-            "suggested": float(self._repaired[column]) if changed and self._repaired is not None else None,
+            "suggested": suggested,
             "usual": np.quantile(self._readings[:, column], [0.01, 0.99], method="nearest").tolist(),
         }
 

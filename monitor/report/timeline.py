@@ -7,8 +7,7 @@ from typing import Any
 from explainer.compiled import Floats
 from monitor.report.axis import Place, axis, short
 
-LEAD_IN = 60
-"""Records shown before an incident's first alert."""
+_LEAD_IN = 60  # records shown before an incident's first alert
 
 
 @dataclass(slots=True)
@@ -33,7 +32,7 @@ class Timeline:
     def __init__(self, first: Place, capacity: int, partial: bool) -> None:
         self.records = self.scored = self.alerts = self.incidents = 0
         self.severity = 0.0
-        self.recent: deque[tuple[Place, Floats]] = deque(maxlen=LEAD_IN)
+        self.recent: deque[tuple[Place, Floats]] = deque(maxlen=_LEAD_IN)
         self._first = self._last = first
         self._capacity = capacity
         self._partial = partial  # it may have had records before these

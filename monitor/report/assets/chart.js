@@ -57,6 +57,13 @@ function streamAxis({ timed, origin, x }) {
   };
 }
 
+/** At least two, since one number does not make a scale. */
+function valueTicks(y, pixelsApart) {
+  let most = Math.max(Math.abs(y.from - y.to) / pixelsApart, 2);
+  while (numberTicks(y.low, y.high, most).length < 2 && most < 20) most += 1;
+  return numberTicks(y.low, y.high, most);
+}
+
 const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
 const label = (kind, x, y, text) => svg("text", { class: kind, x, y }, text);
 const joined = (points) => `M${points.map((point) => point.join(" ")).join("L")}`;

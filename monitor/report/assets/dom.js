@@ -65,6 +65,14 @@ function legend(entries) {
   return html("ul", { class: "legend" }, entries.filter(Boolean).map(entry));
 }
 
+function definitions(entries) {
+  return html(
+    "dl",
+    {},
+    entries.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]),
+  );
+}
+
 function section(id, title, aside, body) {
   return html("section", { id }, html("div", { class: "heading" }, html("h2", {}, title), aside), body);
 }

@@ -41,9 +41,8 @@ function incidentsSection(report) {
 }
 
 function incidentRow(incident) {
-  const { start, end, repair } = incident;
+  const { key, start, end, repair, constant } = incident;
   const lasted = start[1] !== null && end[1] > start[1] ? ` in ${duration(end[1] - start[1])}` : "";
-  const { key, constant } = incident;
   const facts = [
     key && placeText(start),
     counted(incident.alerts, "alert") + lasted,
@@ -108,12 +107,4 @@ function incidentDetails(incident) {
     filled.length > 0 && ["Missing", `${filled.join(", ")} (filled in for scoring)`],
     ["Incident id", incident.id],
   ]);
-}
-
-function definitions(entries) {
-  return html(
-    "dl",
-    {},
-    entries.filter(Boolean).flatMap(([term, text]) => [html("dt", {}, term), html("dd", {}, text)]),
-  );
 }

@@ -105,10 +105,3 @@ function drawTrace(incident, feature, leading, margin, width, height) {
     probe(x, y, points, describe),
   ];
 }
-
-/** At least two, since one number does not make a scale. */
-function valueTicks(y, pixelsApart) {
-  let most = Math.max(Math.abs(y.from - y.to) / pixelsApart, 2);
-  while (numberTicks(y.low, y.high, most).length < 2 && most < 20) most += 1;
-  return numberTicks(y.low, y.high, most);
-}
