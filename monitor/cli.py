@@ -1,6 +1,6 @@
 """The `inlier` command. Only the chosen command is imported, which keeps --help quick.
 
-A command is a module of monitor.commands with `GROUPS` (the settings that it has flags for),
+A command is a module of monitor.commands with `USAGE`, `GROUPS` (the settings that it has flags for),
 `add_arguments(parser)` and `main(arguments, config)`, which returns the exit status.
 """
 
@@ -10,10 +10,9 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from types import ModuleType
 
 from connectors.records import InputError
-from monitor.terminal import note
+from monitor.terminal import note, warn
 
 COMMANDS = {
     "demo": "watch a simulated pump fleet, and see its faults with their repairs",
@@ -68,19 +67,15 @@ def _top_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _module(command: str) -> ModuleType:
-    return import_module(f"monitor.commands.{command.replace('-', '_')}")
-
-
 def _run(command: str, words: list[str]) -> int:
     from connectors.options import suggest
     from monitor.config import Config, add_flags
     from monitor.groups import ALL_GROUPS
 
-    module = _module(command)
+    module = import_module(f"monitor.commands.{command.replace('-', '_')}")
     parser = argparse.ArgumentParser(
         prog=f"inlier {command}",
-        usage=f"%(prog)s {getattr(module, 'USAGE', '[settings]')}",
+        usage=f"%(prog)s {module.USAGE}",
         description=COMMANDS[command][0].upper() + COMMANDS[command][1:] + ".",
         allow_abbrev=False,
     )
@@ -99,5 +94,5 @@ def _run(command: str, words: list[str]) -> int:
         )
     config = Config(arguments, os.environ if module.GROUPS else {}, (*ALL_GROUPS, *module.GROUPS))
     for warning in config.warnings:
-        note(f"warning: {warning}")
+        warn(warning)
     return int(module.main(arguments, config))

@@ -64,24 +64,11 @@ class Config:
         if not problem["loc"]:
             return str(message)
         name, *inner = problem["loc"]
-        return f"{'.'.join((self._given.get(name, (None, name))[1], *map(str, inner)))}: {message}"
+        origin = self._given[name][1] if name in self._given else name
+        return f"{'.'.join([origin, *map(str, inner)])}: {message}"
 
     def _read_file(self, path: str, known: Mapping[str, FieldInfo]) -> None:
-        try:
-            content = Path(path).read_bytes()
-            utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-            text = content.decode("utf-16" if utf16 else "utf-8-sig")
-            table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-        except OSError as error:
-            raise InputError(f"cannot read the config file {path}: {error.strerror}") from None
-        except UnicodeDecodeError as error:
-            line = content.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
-        except ValueError as error:
-            pasted = [what for mark, what in _PASTED.items() if mark in text]
-            hint = f"; it has {pasted[0]}, as text copied from a page often does" if pasted else ""
-            raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
-        for written, value in table.items():
+        for written, value in _read_toml(path).items():
             name = written.replace("-", "_")
             if name not in known:
                 raise InputError(f"{path}: unknown setting {written!r}{suggest(name, known)}")
@@ -96,7 +83,8 @@ class Config:
             if not variable.startswith(_PREFIX) or not text or variable == _PREFIX + "CONFIG":
                 continue
             if name := variables.get(variable):
-                self._given[name] = text.split() if list in _kinds(known[name].annotation) else text, variable
+                value = text.split() if list in _kinds(known[name].annotation) else text
+                self._given[name] = value, variable
             elif name := secrets.get(variable):
                 try:
                     self._given[name] = Path(text).read_text(encoding="utf-8").rstrip("\r\n"), variable
@@ -113,6 +101,24 @@ class Config:
         if hint := suggest(variable, variables, cutoff=0.85):
             raise InputError(f"unknown setting {variable}{hint}")
         self.warnings.append(f"{variable} is not a setting and is ignored")
+
+
+def _read_toml(path: str) -> dict[str, Any]:
+    """As editors and shells save it: with any line ends, a byte order mark, or in UTF-16."""
+    try:
+        content = Path(path).read_bytes()
+        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"cannot read the config file {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+    except ValueError as error:
+        pasted = [what for mark, what in _PASTED.items() if mark in text]
+        hint = f"; it has {pasted[0]}, as text copied from a page often does" if pasted else ""
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
 def _kinds(annotation: Any) -> list[Any]:

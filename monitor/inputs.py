@@ -13,7 +13,7 @@ from monitor.config import Config
 from monitor.settings import FeatureSettings, Settings
 from monitor.terminal import note
 
-if TYPE_CHECKING:  # it brings numba, which `init` and `publish` can do without
+if TYPE_CHECKING:  # it brings numba, which `publish` can do without
     from monitor.reference import Reference
 
 FILE_GROUPS = (InputOptions, FileOptions)

@@ -26,6 +26,10 @@ def note(line: str) -> None:
     print(printable(line), file=sys.stderr)
 
 
+def warn(line: str) -> None:
+    note(f"warning: {line}")
+
+
 def status(line: str = "") -> None:
     """A passing line on standard error, which must be a terminal. Any later line takes its place."""
     global _status_width

@@ -20,6 +20,7 @@ USAGE = "FILE [settings]"
 GROUPS = (FeatureSettings, *FILE_GROUPS)
 
 _SKIPS_SHOWN = 3
+_CSV_COLUMNS = ("row", "score", "rank", "status", "summary", "repair_score", "distance")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,10 +72,8 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         ]
         if write and file:
             file.writelines(write(table, outliers))
-    for outlier in () if write else outliers:
-        say(f"row {outlier.row}, score {outlier.score:.2f}: {outlier.repair.summary}")
-        for alternative in outlier.alternatives:
-            say(f"    or {alternative.summary}")
+        else:
+            _tell(outliers)
     repaired = sum(outlier.repair.status == "found" for outlier in outliers)
     counts = f"{len(outliers):,} of {len(table.scores):,} rows score above {table.threshold:.4g}"
     say(f"{counts}; {repaired:,} repaired" + (f"; written to {arguments.out}" if write else ""))
@@ -93,29 +92,32 @@ def _describe(table: "Table") -> None:
         note("no row scores above 1.5, so the top 5% are explained (--threshold overrides this)")
 
 
+def _tell(outliers: list["Outlier"]) -> None:
+    for outlier in outliers:
+        say(f"row {outlier.row}, score {outlier.score:.2f}: {outlier.repair.summary}")
+        for alternative in outlier.alternatives:
+            say(f"    or {alternative.summary}")
+
+
 def _as_csv(table: "Table", outliers: list["Outlier"]) -> Iterator[bytes]:
     """One line for each repair; rank 0 is the best."""
-
-    def line(*cells: object) -> bytes:
-        texts = (csv_text(c) if isinstance(c, str) else "" if c is None else repr(c) for c in cells)
-        return (",".join(texts) + "\n").encode(errors="backslashreplace")
-
     names = table.layout.names
-    yield line(
-        "row", "score", "rank", "status", "summary", "repair_score", "distance", *(f"to:{n}" for n in names)
-    )
+    yield _csv_line(*_CSV_COLUMNS, *(f"to:{name}" for name in names))
     for outlier in outliers:
         for rank, repair in enumerate([outlier.repair, *outlier.alternatives]):
-            about = (
-                outlier.row,
-                outlier.score,
-                rank,
-                repair.status,
-                repair.summary,
-                repair.score,
-                repair.distance,
-            )
-            yield line(*about, *map((repair.values or {}).get, names))
+            about = repair.status, repair.summary, repair.score, repair.distance
+            values = repair.values or {}
+            yield _csv_line(outlier.row, outlier.score, rank, *about, *map(values.get, names))
+
+
+def _csv_line(*cells: str | float | None) -> bytes:
+    return (",".join(map(_csv_cell, cells)) + "\n").encode(errors="backslashreplace")
+
+
+def _csv_cell(cell: str | float | None) -> str:
+    if cell is None:
+        return ""
+    return csv_text(cell) if isinstance(cell, str) else repr(cell)
 
 
 def _as_json(table: "Table", outliers: list["Outlier"]) -> Iterator[bytes]:

@@ -16,7 +16,7 @@ from monitor.features.inference import MAX_FEATURES
 from monitor.inputs import FILE_GROUPS, read_file
 from monitor.playback.narration import counted
 from monitor.settings import Settings
-from monitor.terminal import note, say
+from monitor.terminal import say, warn
 
 USAGE = "FILE [settings] > inlier.toml"
 GROUPS = FILE_GROUPS
@@ -36,7 +36,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         reasons = "; ".join(f"{name}: {why}" for name, why in list(guesses.left_out.items())[:10])
         raise InputError(f"{arguments.file} has no column that looks like a measurement ({reasons})")
     if len(guesses.features) > MAX_FEATURES:
-        note(f"warning: keep at most {MAX_FEATURES:,} of the {len(guesses.features):,} features")
+        warn(f"keep at most {MAX_FEATURES:,} of the {len(guesses.features):,} features")
     say(f"# Inlier settings, guessed from {counted(len(records), 'row')} of {_toml(arguments.file)}.")
     say("# Check them, then try: inlier replay FILE --config inlier.toml")
     for section in _identity(guesses), _reading(guesses, values, file), _features(guesses), _tuning(guesses):
@@ -47,22 +47,30 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
 
 
 def _sample(inputs: Iterable[Record | Rejection], path: str) -> list[Mapping[str, Any]]:
-    records, size, rejected, first = [], 0, 0, ""
+    records, problems, size = [], [], 0
     for item in inputs:
         if isinstance(item, Record):
             records.append(item.fields)
-            size += 1 + sum(
-                1 + len(v) // 50 if isinstance(v, str | list) else 1 for v in item.fields.values()
-            )
         else:
-            size, rejected, first = size + 10, rejected + 1, first or item.detail
+            problems.append(item.detail)
+        size += _size(item)
         if size >= _SAMPLE_VALUES:
             break
     if not records:
-        raise InputError(f"{path} has no readable rows: {first}" if first else f"{path} has no data rows")
-    if rejected:
-        note(f"warning: left out {counted(rejected, 'row')}: {first}")
+        raise InputError(
+            f"{path} has no readable rows: {problems[0]}" if problems else f"{path} has no data rows"
+        )
+    if problems:
+        warn(f"left out {counted(len(problems), 'row')}: {problems[0]}")
     return records
+
+
+def _size(item: Record | Rejection) -> int:
+    """Roughly, in values. A long text or list counts as several, so that the sample's memory is bounded."""
+    if isinstance(item, Rejection):
+        return 10
+    values = item.fields.values()
+    return 1 + len(values) + sum(len(value) // 50 for value in values if isinstance(value, str | list))
 
 
 def _identity(guesses: Guesses) -> Iterator[str]:

@@ -23,10 +23,10 @@ from monitor.config import Config
 from monitor.features.values import as_label
 from monitor.inputs import FILE_GROUPS, read_file
 from monitor.settings import FeatureSettings
-from monitor.terminal import note, say
+from monitor.terminal import note, say, warn
 
 
-class PublishOptions(Options):
+class _PublishOptions(Options):
     """Publishing."""
 
     key: str | None = None
@@ -36,7 +36,7 @@ class PublishOptions(Options):
 
 
 USAGE = "FILE --brokers HOST:PORT --topic TOPIC --key COL [settings]"
-GROUPS = (PublishOptions, KafkaOptions, *FILE_GROUPS)
+GROUPS = (_PublishOptions, KafkaOptions, *FILE_GROUPS)
 
 _REJECTIONS_SHOWN = 5
 
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
-    kafka, options = config.get(KafkaOptions), config.get(PublishOptions)
+    kafka, options = config.get(KafkaOptions), config.get(_PublishOptions)
     key, time = options.key, options.time
     cluster = Cluster(kafka)
     if not kafka.topic:
@@ -62,33 +62,34 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     first = next(inputs, None)
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
-    for name, value in first.fields.items() if isinstance(first, Record) and not time else ():
-        if possible_orders(value):
-            note(
-                f"warning: `run` cannot tell days from months in {name!r}; give --time to send it as ISO 8601"
-            )
+    if isinstance(first, Record) and not time:
+        _warn_of_unclear_dates(first)
 
     logging.getLogger("kafka").propagate = False
     try:
         with cluster.admin() as admin:
             topic = ensure_topic(admin, kafka.topic, create=kafka.create_topics)
         if not key and topic.partitions > 1:
-            note(f"warning: without --key, each sensor is scattered over {topic.partitions} partitions")
+            warn(f"without --key, each sensor is scattered over {topic.partitions} partitions")
         with closing(Publisher(cluster, topic, arguments.rate)) as publisher:
             skipped = _send_all(chain([first], inputs), options, publisher, topic)
     except Denied as error:
         raise InputError(str(error)) from None
     except (Interrupted, KafkaError) as error:
         raise Failed(describe(error)) from None
-    say(
-        f"Sent {publisher.confirmed:,} records to {topic.name}"
-        + (f"; skipped {skipped:,}." if skipped else ".")
-    )
+    sent = f"Sent {publisher.confirmed:,} records to {topic.name}"
+    say(f"{sent}; skipped {skipped:,}." if skipped else f"{sent}.")
     return 0 if publisher.confirmed else 2
 
 
+def _warn_of_unclear_dates(record: Record) -> None:
+    for name, value in record.fields.items():
+        if possible_orders(value):
+            warn(f"`run` cannot tell days from months in {name!r}; give --time to send it as ISO 8601")
+
+
 def _send_all(
-    inputs: Iterable[Record | Rejection], options: PublishOptions, publisher: Publisher, topic: Topic
+    inputs: Iterable[Record | Rejection], options: _PublishOptions, publisher: Publisher, topic: Topic
 ) -> int:
     """Returns how many rows could not be sent."""
     skipped = 0
@@ -111,7 +112,7 @@ def _send_all(
     return skipped
 
 
-def _message(record: Record, options: PublishOptions, topic: Topic) -> tuple[bytes | None, bytes]:
+def _message(record: Record, options: _PublishOptions, topic: Topic) -> tuple[bytes | None, bytes]:
     """A row without a key is sent all the same: the service keeps it as a dead letter."""
     name = as_label(options.key, record.fields.get(options.key)) if options.key else record.key
     message_key = None if name is None else name.encode()

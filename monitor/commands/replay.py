@@ -13,7 +13,7 @@ from monitor.config import Config
 from monitor.engine import Engine
 from monitor.inputs import FILE_GROUPS, columns_of, read_file
 from monitor.playback.labels import LabelTally, without_label
-from monitor.playback.notifying import Notifier, add_notify_argument
+from monitor.playback.notifying import Notifier
 from monitor.playback.player import Watcher, events_writer, play, read_reference, scores_writer
 from monitor.playback.progress import Progress, estimate_rows
 from monitor.report.page import render
@@ -35,7 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COL",
         help="a field that marks known faults: never scored; gives F1 and false alarms",
     )
-    add_notify_argument(parser)
+    parser.add_argument(
+        "--send-to",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="send incidents to this [notify.NAME] target of the config file; repeat it for more",
+    )
 
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
@@ -52,10 +58,8 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
-    inputs, labels = chain([first], inputs), None
-    watchers: list[Watcher] = [notifier.watch] if notifier else []
-    if arguments.label:
-        watchers.append(labels := LabelTally(arguments.label))
+    labels = LabelTally(arguments.label) if arguments.label else None
+    watchers: list[Watcher] = [watcher for watcher in (notifier, labels) if watcher]
     if sys.stderr.isatty():
         watchers.append(Progress(engine, estimate_rows(arguments.file)))
     with ExitStack() as files:
@@ -66,7 +70,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         if arguments.report:
             page = files.enter_context(create_binary(arguments.report))
             watchers.append(recorder := Recorder(settings, arguments.label))
-        summary = play(engine, inputs, watchers)
+        summary = play(engine, chain([first], inputs), watchers)
         summary.labels = labels
         if arguments.report:
             title = "standard input" if arguments.file == "-" else os.path.basename(arguments.file)
@@ -77,4 +81,6 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     delivered = not isinstance(summary.stopped_by, KeyboardInterrupt) and notifier.finish()
     if summary.stopped_by:
         raise summary.stopped_by
-    return 2 if summary.all_rejected else 0 if delivered else 1
+    if summary.all_rejected:
+        return 2
+    return 0 if delivered else 1

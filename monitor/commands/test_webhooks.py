@@ -14,7 +14,7 @@ from connectors.webhooks.sample import sample_incident
 from connectors.webhooks.sender import Sender
 from connectors.webhooks.targets import Target, read_targets
 from monitor.config import Config
-from monitor.terminal import note, say
+from monitor.terminal import say, warn
 
 USAGE = "[--webhook URL] [--config FILE.toml] [settings]"
 GROUPS = (WebhookOptions,)
@@ -39,8 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, config: Config) -> int:
     if not 0 <= arguments.hold < math.inf:
         raise InputError("--hold must be 0 or more")
-    options = config.get(WebhookOptions)
-    targets = read_targets(options, lambda warning: note(f"warning: {warning}"), arguments.send_to)
+    targets = read_targets(config.get(WebhookOptions), warn, arguments.send_to)
     if not targets:
         raise InputError("there is no target: give --webhook URL, or a --config with a [notify.NAME] table")
     opened, resolved = sample_incident()

@@ -1,6 +1,5 @@
 """Webhooks for a replay."""
 
-import argparse
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from connectors.webhooks.options import WebhookOptions
 from connectors.webhooks.targets import read_targets
 from monitor.engine import Outcome
 from monitor.playback.narration import counted
-from monitor.terminal import note, say
+from monitor.terminal import note, say, warn
 
 if TYPE_CHECKING:
     from connectors.webhooks.courier import Courier
@@ -18,22 +17,12 @@ if TYPE_CHECKING:
 _UNREMARKED_SECONDS = 2
 
 
-def add_notify_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--send-to",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="send incidents to this [notify.NAME] target of the config file; repeat it for more",
-    )
-
-
 class Notifier:
-    """Only tables that are asked for by name are used: trying the service's config must page nobody."""
+    """A Watcher. It uses only the tables that are named: trying the service's config must page nobody."""
 
     def __init__(self, options: WebhookOptions, tables: Sequence[str]) -> None:
         self._couriers: list[Courier] = []
-        for target in read_targets(options, lambda warning: note(f"warning: {warning}"), tables):
+        for target in read_targets(options, warn, tables):
             from connectors.webhooks import courier  # the HTTP library is slow to import
 
             self._couriers.append(courier.Courier(target))
@@ -41,7 +30,7 @@ class Notifier:
     def __bool__(self) -> bool:
         return bool(self._couriers)
 
-    def watch(self, item: Record | Rejection, outcome: Outcome) -> None:
+    def __call__(self, item: Record | Rejection, outcome: Outcome) -> None:
         for event in outcome.events:
             if isinstance(event, IncidentEvent):
                 for courier in self._couriers:
