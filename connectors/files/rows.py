@@ -20,8 +20,11 @@ def split(lines: Sequence[str], separator: str) -> list[list[str]] | None:
             return [line.split() for line in lines]
         lines = [line.strip().replace("\t", " ") for line in lines]
     delimiter = "\ud800" if separator == ONE_COLUMN else separator
-    # A quote that is open swallows the line after it, so the last line is given one.
-    rows = list(csv.reader([*lines, "end"], delimiter=delimiter, skipinitialspace=True))
+    try:
+        # A quote that is open swallows the line after it, so the last line is given one.
+        rows = list(csv.reader([*lines, "end"], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # it was closed by a later row's quote, which left that row's line break bare
+        return None
     return rows[:-1] if len(rows) > len(lines) else None
 
 

@@ -172,6 +172,12 @@ def test_each_bad_row_is_rejected_in_its_place_and_costs_no_other(read):
     assert read(text) == [good[0], *["not_a_record"] * 3, *good[1:], "not_a_record"]
 
 
+def test_an_unclosed_quote_before_a_cell_of_two_lines_costs_its_own_row_alone(read):
+    rows = read('x,y,note\n1,2,ok\n3,"4,stray\n5,6,"line one\nline two"\n' + "7,8,ok\n" * 3)
+    assert rows[1:3] == ["not_a_record", {"x": 5, "y": 6, "note": "line one\nline two"}]
+    assert len(rows) == 6
+
+
 def test_a_sensor_may_be_called_total(read):
     assert [row["id"] for row in read("id,x\n" + "a,1\ntotal,2\n" * 4)] == ["a", "total"] * 4
 
