@@ -17,7 +17,7 @@ from connectors.kafka.member import Member
 from connectors.kafka.messages import Outgoing, deliver
 from connectors.kafka.workarounds import abandon
 
-COMMIT_SECONDS = 30
+_COMMIT_SECONDS = 30
 
 
 @dataclass
@@ -87,7 +87,7 @@ class ExactlyOnce:
     def _claim(self, partition: int) -> KafkaProducer:
         producer = self._cluster.producer(
             transactional_id=f"{self._prefix}.{partition}",
-            transaction_timeout_ms=COMMIT_SECONDS * 1000,
+            transaction_timeout_ms=_COMMIT_SECONDS * 1000,
             **_batching(self._room),
         )
         try:
@@ -121,7 +121,7 @@ class AtLeastOnce:
     def commit(self, commit: Commit) -> None:
         _supervise(lambda: deliver(self._producer, commit.results), self._check)
         # Offsets go before state: a former owner is refused here, and state is never ahead of them.
-        self._member.consumer.commit(commit.offsets, timeout_ms=COMMIT_SECONDS * 1000)
+        self._member.consumer.commit(commit.offsets, timeout_ms=_COMMIT_SECONDS * 1000)
         _supervise(lambda: deliver(self._producer, commit.state), self._check)
 
     def close(self) -> None:
@@ -150,9 +150,9 @@ def _supervise(step: Callable[[], None], check: Callable[[], None]) -> None:
             outcome.set_exception(error)
 
     threading.Thread(target=run, name="commit", daemon=True).start()
-    deadline = time.monotonic() + COMMIT_SECONDS
+    deadline = time.monotonic() + _COMMIT_SECONDS
     while not wait([outcome], timeout=0.25).done:
         check()
         if time.monotonic() > deadline:
-            raise Interrupted(f"Kafka did not confirm a commit within {COMMIT_SECONDS} s")
+            raise Interrupted(f"Kafka did not confirm a commit within {_COMMIT_SECONDS} s")
     outcome.result()

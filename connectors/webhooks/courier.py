@@ -15,6 +15,7 @@ from connectors.webhooks.targets import Target
 _ATTEMPTS = 6
 _PATIENCE_SECONDS = 25
 _LONGEST_WAIT_SECONDS = 120
+_WORTH_RETRYING = (Kind.UNAVAILABLE, Kind.ERROR)
 
 
 class Courier:
@@ -51,26 +52,29 @@ class Courier:
         return not self._thread.is_alive()
 
     def _run(self) -> None:
+        events = self._events()
         with Sender(self.target) as sender:
-            dead, doubtful, not_before = "", False, 0.0
-            for event in self._events():
-                if dead:
-                    self.failures[dead] += 1
-                    continue
-                time.sleep(max(not_before - time.monotonic(), 0))
-                answer = self._deliver(sender, event, 1 if doubtful else _ATTEMPTS)
-                not_before = time.monotonic() + max(sender.gap, answer.retry_after)
-                unreachable = answer.kind in (Kind.UNAVAILABLE, Kind.ERROR)
-                if answer.kind is Kind.ACCEPTED:
-                    self.delivered += 1
-                else:
-                    self.failures[answer.reason] += 1
-                    self.first_failed = self.first_failed or event
-                hopeless = answer.kind is Kind.GONE or answer.retry_after > _LONGEST_WAIT_SECONDS
-                if hopeless or (unreachable and doubtful):
-                    dead = "not tried after that"
-                doubtful = unreachable
+            self._deliver_while_alive(sender, events)
+        for _ in events:
+            self.failures["not tried after that"] += 1
         self._spool.close()
+
+    def _deliver_while_alive(self, sender: Sender, events: Iterator[IncidentEvent]) -> None:
+        doubtful, not_before = False, 0.0
+        for event in events:
+            time.sleep(max(not_before - time.monotonic(), 0))
+            answer = self._deliver(sender, event, 1 if doubtful else _ATTEMPTS)
+            not_before = time.monotonic() + max(sender.gap, answer.retry_after)
+            if answer.kind is Kind.ACCEPTED:
+                self.delivered += 1
+            else:
+                self.failures[answer.reason] += 1
+                self.first_failed = self.first_failed or event
+            unreachable = answer.kind in _WORTH_RETRYING
+            hopeless = answer.kind is Kind.GONE or answer.retry_after > _LONGEST_WAIT_SECONDS
+            if hopeless or (unreachable and doubtful):
+                return
+            doubtful = unreachable
 
     def _events(self) -> Iterator[IncidentEvent]:
         position = 0
@@ -92,7 +96,7 @@ class Courier:
             spent += answer.seconds
             wait = back_off(attempt, answer)
             worn_out = attempt >= attempts or spent >= _PATIENCE_SECONDS or wait > _LONGEST_WAIT_SECONDS
-            if answer.kind not in (Kind.UNAVAILABLE, Kind.ERROR) or worn_out:
+            if answer.kind not in _WORTH_RETRYING or worn_out:
                 break
             time.sleep(wait)
         return answer

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from connectors.events import IncidentEvent
@@ -22,6 +23,25 @@ class Letter(NamedTuple):
     published: float  # Unix time
 
 
+@dataclass
+class _Head:
+    """The letter that is first in line, and the case against it."""
+
+    letter: Letter
+    errors: int = 0
+    strikes: int = 0  # errors that came straight after the target took another letter
+    gives_way: bool = False  # another sensor's letter is to be tried next
+    overtaken: bool = False  # the latest attempt delivered such a letter
+
+    def note(self, tried: Letter, answer: Answer) -> None:
+        self.gives_way = False
+        if tried is self.letter and answer.kind in (Kind.ERROR, Kind.MISDIRECTED):
+            self.errors += 1
+            self.strikes += self.overtaken
+            self.gives_way = self.errors >= _SUSPECT_AFTER
+        self.overtaken = tried is not self.letter and answer.kind is Kind.ACCEPTED
+
+
 class Outbox:
     """Events go in order, and an outage of any length drops none.
 
@@ -34,9 +54,7 @@ class Outbox:
         self.not_before = 0.0
         self._gap = gap
         self._failures = 0  # in a row
-        self._first: Letter | None = None  # whom the next four are about
-        self._errors = self._strikes = 0
-        self._overtake = self._overtaken = False
+        self._head: _Head | None = None
 
     @property
     def full(self) -> bool:
@@ -49,24 +67,20 @@ class Outbox:
         if not self.letters or now < self.not_before:
             return None
         first = self.letters[0]
-        if first is not self._first:
-            self._first, self._errors, self._strikes = first, 0, 0
-            self._overtake = self._overtaken = False
+        if self._head is None or self._head.letter is not first:
+            self._head = _Head(first)
         others = (letter for letter in self.letters if letter.event.key != first.event.key)
-        return next(others, first) if self._overtake else first
+        return next(others, first) if self._head.gives_way else first
 
     def settle(self, letter: Letter, answer: Answer, now: float) -> Result:
         """Take the answer to the letter that was due."""
         if answer.kind is Kind.GONE:
             self.not_before = math.inf  # the letters stay, for a restart with another URL
             return "refused"
-        accepted, self._overtake = answer.kind is Kind.ACCEPTED, False
-        if letter is self._first and answer.kind in (Kind.ERROR, Kind.MISDIRECTED):
-            self._errors += 1
-            self._strikes += self._overtaken
-            self._overtake = self._errors >= _SUSPECT_AFTER
-        self._overtaken = accepted and letter is not self._first
-        if accepted or answer.kind is Kind.REFUSED or self._strikes >= _STRIKES:
+        assert self._head
+        self._head.note(letter, answer)
+        accepted = answer.kind is Kind.ACCEPTED
+        if accepted or answer.kind is Kind.REFUSED or self._head.strikes >= _STRIKES:
             self.letters.remove(letter)
             self._failures, self.not_before = 0, now + self._gap
             return "delivered" if accepted else "refused"

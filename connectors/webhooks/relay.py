@@ -80,18 +80,22 @@ class Relay:
     def _send(self, letter: Letter, outbox: Outbox, sender: Sender) -> None:
         event, answer = letter.event, sender.send(letter.event)
         result = outbox.settle(letter, answer, time.monotonic())
-        self._count(result, answer)
+        self._meter.attempted(result, answer.seconds)
         if answer.kind is Kind.GONE:
+            self._failing = True
             log.error(
                 "%s: %s. Nothing more is sent to it; its events wait for a restart with a working URL",
                 *(self._target.name, answer.reason),
             )
         elif result == "refused":
+            self._failing = False
             log.error(
                 "%s: refused %s of %s with %s. The event is %s, at offset %d of %s, partition %d",
                 *(self._target.name, event.type, excerpt(event.key), answer.reason),
                 *(event.id, letter.offset, self._feed.topic, letter.partition),
             )
+        else:
+            self._note_health(answer)
         if self._reminders and result != "failed":
             self._reminders.note(letter)
 
@@ -99,18 +103,10 @@ class Relay:
         if events := reminders.due(time.time()):
             answer = sender.remind(events)
             reminders.settle(answer, time.time())
-            self._note_health(answer.kind is Kind.ACCEPTED, answer)
+            self._note_health(answer)
 
-    def _count(self, result: Result, answer: Answer) -> None:
-        self._meter.attempted(result, answer.seconds)
-        if answer.kind is Kind.GONE:
-            self._failing = True
-        elif result == "refused":
-            self._failing = False
-        else:
-            self._note_health(result == "delivered", answer)
-
-    def _note_health(self, delivered: bool, answer: Answer) -> None:
+    def _note_health(self, answer: Answer) -> None:
+        delivered = answer.kind is Kind.ACCEPTED
         if not delivered:
             self._complain(f"{answer.reason}; trying again until it works")
         elif self._failing:

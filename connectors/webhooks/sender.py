@@ -23,7 +23,7 @@ class Sender:
     """Blocking, for one thread. aiohttp is used for its time-out, which covers the whole exchange."""
 
     def __init__(self, target: Target) -> None:
-        self.target = target
+        self._target = target
         self.gap = _GAP_SECONDS.get(target.format, 0.0)  # to leave between two messages
         self._runner = asyncio.Runner()
         self._session = self._runner.run(self._open())
@@ -36,21 +36,21 @@ class Sender:
             self._runner.run(self._session.close())
 
     def send(self, event: IncidentEvent) -> Answer:
-        return self._attempt(render(self.target, event, time.time()))
+        return self._attempt(render(self._target, event, time.time()))
 
     def remind(self, events: Sequence[IncidentEvent]) -> Answer:
         """Tell Alertmanager that these incidents are still open."""
-        return self._attempt(render_alerts(self.target, events, time.time()))
+        return self._attempt(render_alerts(self._target, events, time.time()))
 
     async def _open(self) -> aiohttp.ClientSession:
         headers = {"Content-Type": "application/json", "User-Agent": f"inlier/{version('inlier')}"}
-        if self.target.authorization:
-            headers["Authorization"] = self.target.authorization
+        if self._target.authorization:
+            headers["Authorization"] = self._target.authorization
         return aiohttp.ClientSession(
             # The loop stands still between requests, so it would not see an idle connection close.
             connector=aiohttp.TCPConnector(force_close=True),
             headers=headers,
-            timeout=aiohttp.ClientTimeout(total=self.target.timeout),
+            timeout=aiohttp.ClientTimeout(total=self._target.timeout),
             cookie_jar=aiohttp.DummyCookieJar(),
             trust_env=True,  # HTTPS_PROXY and NO_PROXY
         )
@@ -64,18 +64,18 @@ class Sender:
         return answer._replace(seconds=time.monotonic() - started)
 
     async def _post(self, request: Request) -> Answer:
-        url = URL(self.target.url, encoded=True)  # as written: Teams signs its query
+        url = URL(self._target.url, encoded=True)  # as written: Teams signs its query
         async with self._session.post(
             url, data=request.body, headers=request.headers, allow_redirects=False
         ) as response:
-            explained = self.target.format == "slack" and 400 <= response.status < 500
+            explained = self._target.format == "slack" and 400 <= response.status < 500
             body = await response.content.read(_BODY_BYTES) if explained else b""
             return interpret(response.status, response.headers.get("Retry-After"), body, time.time())
 
     def _explain(self, error: Exception) -> str:
         match error:
             case TimeoutError():
-                return f"no answer within {self.target.timeout:g} s"
+                return f"no answer within {self._target.timeout:g} s"
             case aiohttp.ClientConnectorCertificateError():
                 return "its certificate is not trusted, or is for another host; see SSL_CERT_FILE"
             case aiohttp.ClientSSLError():
