@@ -68,6 +68,5 @@ class Loader:
         # Offsets first: once they are stable, the last owner's final commit is in the state topic too.
         offsets = history.offsets(TopicPartition(source.name, partition))
         store = Store(StateLog(state, partition), source.name)
-        return Loaded(
-            store, store.load(history.read(TopicPartition(state.name, partition), cancelled)), offsets
-        )
+        saved = store.load(history.read(TopicPartition(state.name, partition), cancelled))
+        return Loaded(store, saved, offsets)

@@ -12,7 +12,7 @@ from monitor.service.plan import Plan
 from monitor.service.store import Saved, Store
 from monitor.settings import Settings
 
-NEW_WINDOWS = "To learn new windows without reading the topic again, name a new --state-topic."
+_NEW_WINDOWS = "To learn new windows without reading the topic again, name a new --state-topic."
 
 
 class Replay:
@@ -47,7 +47,7 @@ class Replay:
         return self.engine.process(record).repair_seconds
 
     def finish(self) -> Engine:
-        """The monitor to go on with. Its `unsaved` keys belong in the first commit."""
+        """The engine to go on with. Its `unsaved` keys belong in the first commit."""
         self._restore_rest()
         engine, store = self.engine, self._store
         if engine.settings != self._settings:
@@ -78,7 +78,7 @@ def _restore(engine: Engine, key: str, state: dict[str, Any]) -> None:
     try:
         engine.restore(key, state)
     except InputError as error:
-        raise InputError(f"{error}. {NEW_WINDOWS}") from None
+        raise InputError(f"{error}. {_NEW_WINDOWS}") from None
 
 
 def _settings_from(saved: dict[str, Any], current: Settings) -> Settings:

@@ -43,12 +43,16 @@ class SplitWatch:
         notice = orjson.dumps({"partition": partition, "keys": keys})
         if len(notice) + len(NOTICE_KEY) <= self._state.room:
             return [notice]
+        if len(keys) < 2:  # too long for any notice
+            return []
         half = len(keys) // 2
-        return self._notices(partition, keys[:half]) + self._notices(partition, keys[half:]) if half else []
+        return self._notices(partition, keys[:half]) + self._notices(partition, keys[half:])
 
     def _compare(self, partition: int, keys: Collection[str], owned: Mapping[int, Container[str]]) -> None:
         for other, held in owned.items():
-            for key in keys if other != partition else ():
+            if other == partition:
+                continue
+            for key in keys:
                 if key in held:
                     self._metrics.split_keys.inc()
                     self._warn(key, sorted((partition, other)))

@@ -17,11 +17,10 @@ from monitor.service.codec import pack, unpack
 
 BYTES_PER_RECORD = 512
 """What each input record adds to the allowance for snapshots. More means shorter replays."""
-NEAR_OFFSETS = 1000
-"""A replay this short is not worth a snapshot."""
 OVERDUE_SECONDS = 300
 """When a quiet key is saved regardless, long before retention takes its records."""
 
+_NEAR_OFFSETS = 1000  # a replay this short is not worth a snapshot
 _OVERDUE_BYTES = 2 << 20  # in one commit, so that a wave of overdue keys does not delay alerts
 _BYTES_PER_FLUSH = 32 << 20
 _CHECKPOINT = "checkpoint"
@@ -106,7 +105,7 @@ class Store:
         extra = _BYTES_PER_FLUSH if flush else _OVERDUE_BYTES
         while self.behind:
             key, (offset, since) = next(iter(self.behind.items()))
-            if self._allowance > 0 and position - offset >= NEAR_OFFSETS:
+            if self._allowance > 0 and position - offset >= _NEAR_OFFSETS:
                 self._allowance -= self._save_key(engine, key, position, writes)
             elif extra > 0 and (flush or now - since > OVERDUE_SECONDS):
                 extra -= self._save_key(engine, key, position, writes)
@@ -119,16 +118,18 @@ class Store:
 
     def is_overdue(self, position: int, now: float) -> bool:
         """Whether `save` has work to do although no record has come."""
-        oldest = next(iter(self.behind.values()), None)
-        return (oldest is not None and now - oldest[1] > OVERDUE_SECONDS) or self._checkpoint_is_due(
-            position, now
-        )
+        _, since = self._oldest_unsaved(position, now)
+        return now - since > OVERDUE_SECONDS or self._checkpoint_is_due(position, now)
+
+    def _oldest_unsaved(self, position: int, now: float) -> tuple[int, float]:
+        """The offset and time of the first record that no snapshot reflects, which may be the next one."""
+        return next(iter(self.behind.values()), (position, now))
 
     def _checkpoint_is_due(self, position: int, now: float) -> bool:
         if self.checkpoint is None:
             return True
         distance = position - self.checkpoint.offset
-        return distance >= NEAR_OFFSETS or (distance > 0 and now - self._checkpointed_at > OVERDUE_SECONDS)
+        return distance >= _NEAR_OFFSETS or (distance > 0 and now - self._checkpointed_at > OVERDUE_SECONDS)
 
     def _save_key(self, engine: Engine, key: str, position: int, writes: list[Outgoing]) -> int:
         self.behind.pop(key, None)
@@ -142,7 +143,7 @@ class Store:
         return len(data)
 
     def _save_checkpoint(self, engine: Engine, position: int, now: float) -> list[Outgoing]:
-        replay_from, _ = next(iter(self.behind.values()), (position, now))
+        replay_from, _ = self._oldest_unsaved(position, now)
         settings = engine.settings.model_dump(mode="json", exclude_unset=True)
         self.checkpoint = Checkpoint(self._topic, position, replay_from, self._digest, settings)
         self._checkpointed_at = now
