@@ -19,6 +19,7 @@ from connectors.webhooks.targets import read_targets
 from monitor.config import Config
 from monitor.inputs import FILE_GROUPS, decoder_for
 from monitor.playback.player import read_reference
+from monitor.service.context import Service
 from monitor.service.health import Health, serving
 from monitor.service.logs import configure_logs
 from monitor.service.metrics import Metrics
@@ -27,7 +28,6 @@ from monitor.service.rehearsal import rehearse
 from monitor.service.supervisor import supervise
 from monitor.service.topics import name_topics
 from monitor.service.webhooks import Relays
-from monitor.service.worker import Service
 from monitor.settings import ReferenceOptions, Settings
 
 log = logging.getLogger(__name__)

@@ -23,6 +23,21 @@ class _Formatter(logging.Formatter):
         return "\n".join([f"{time} {record.levelname:<7} {message}", *map(printable, trace.splitlines())])
 
 
+class Throttle:
+    """Lets a line on one subject through only once in so many seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._muted_until: dict[str, float] = {}
+
+    def allows(self, subject: str, now: float) -> bool:
+        if now < self._muted_until.get(subject, now):
+            return False
+        self._muted_until = {other: until for other, until in self._muted_until.items() if now < until}
+        self._muted_until[subject] = now + self._seconds
+        return True
+
+
 def configure_logs(*, as_json: bool, with_kafka: bool) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(as_json))

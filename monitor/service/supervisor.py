@@ -10,7 +10,9 @@ from kafka.errors import KafkaError
 
 from connectors.kafka.errors import Denied, Failed, Interrupted, describe, refuse_if_permanent
 from connectors.records import InputError
-from monitor.service.worker import Service, Worker
+from monitor.service.context import Service
+from monitor.service.logs import Throttle
+from monitor.service.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +28,14 @@ def supervise(service: Service) -> None:
     exactly as after a crash.
     """
     pause, connected_before = _FIRST_PAUSE_SECONDS, False
-    logged: dict[str, float] = {}
+    warnings = Throttle(_REMINDER_SECONDS)
     while not service.stop.is_set():
         service.health.pulse()
         worker = None
         with ExitStack() as clients:
             try:
                 worker = Worker(service, clients)
-                if not connected_before or service.health.not_ready in logged:
-                    log.info("connected to Kafka at %s", service.cluster.address)
+                log.info("connected to Kafka at %s", service.cluster.address)
                 connected_before = True
                 worker.run()
                 return
@@ -46,11 +47,8 @@ def supervise(service: Service) -> None:
         if worker and service.stop.is_set():
             raise Failed(f"could not commit before stopping: {problem}. The next run repeats that work")
         if worker and worker.has_worked:
-            pause = _FIRST_PAUSE_SECONDS
-            logged.clear()
-        logged = {line: at for line, at in logged.items() if time.monotonic() - at < _REMINDER_SECONDS}
-        if problem not in logged:
-            logged[problem] = time.monotonic()
+            pause, warnings = _FIRST_PAUSE_SECONDS, Throttle(_REMINDER_SECONDS)
+        if warnings.allows(problem, time.monotonic()):
             log.warning("%s; retrying from the last commit", problem)
         service.metrics.interrupted()
         del worker

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+from prometheus_client import CollectorRegistry
 
 from connectors.kafka.topics import Topic
 from connectors.webhooks.bookmarks import place_new_bookmarks
@@ -14,6 +14,7 @@ from connectors.webhooks.inbox import Feed
 from connectors.webhooks.outbox import Result
 from connectors.webhooks.relay import Relay
 from connectors.webhooks.targets import Target
+from monitor.service.instruments import Instruments
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ class Relays:
     def __init__(self, targets: Sequence[Target], feed: Feed, registry: CollectorRegistry) -> None:
         self._targets, self._feed = targets, feed
         self._stop = threading.Event()
-        families = _Families(registry)
+        families = _Families(Instruments(registry), [target.name for target in targets])
         self._relays = [Relay(target, feed, _Meter(families, target.name), self._stop) for target in targets]
         self._threads: list[threading.Thread] = []
 
@@ -51,53 +52,42 @@ class Relays:
 
 
 class _Families:
-    def __init__(self, registry: CollectorRegistry) -> None:
-        self.attempts = Counter(
-            "inlier_webhook_attempts",
+    def __init__(self, make: Instruments, targets: Sequence[str]) -> None:
+        self.attempts = make.counter(
+            "webhook_attempts",
             "Attempts to send an event. What failed is tried again, and what was refused is not.",
-            ["target", "outcome"],
-            registry=registry,
+            target=targets,
+            outcome=get_args(Result),
         )
-        self.seconds = Histogram(
-            "inlier_webhook_request_duration_seconds",
-            "Time that an attempt took.",
-            ["target"],
-            buckets=_REQUEST_SECONDS,
-            registry=registry,
+        self.seconds = make.histogram(
+            "webhook_request_duration_seconds", "Time that an attempt took.", _REQUEST_SECONDS, target=targets
         )
-        self.up = Gauge(
-            "inlier_webhook_up",
-            "0 while a target fails, or its events cannot be read.",
-            ["target"],
-            registry=registry,
+        self.up = make.gauge(
+            "webhook_up", "0 while a target fails, or its events cannot be read.", target=targets
         )
-        self.waiting_since = Gauge(
-            "inlier_webhook_oldest_pending_timestamp_seconds",
+        self.waiting_since = make.gauge(
+            "webhook_oldest_pending_timestamp_seconds",
             "When the oldest undelivered event was published; 0 if there is none.",
-            ["target"],
-            registry=registry,
+            target=targets,
         )
-        self.gaps = Counter(
-            "inlier_webhook_gaps",
+        self.gaps = make.counter(
+            "webhook_gaps",
             "Times that the alerts topic lost messages that a target had not reached.",
-            ["target"],
-            registry=registry,
+            target=targets,
         )
 
 
 class _Meter:
     def __init__(self, families: _Families, target: str) -> None:
-        self._attempts = {result: families.attempts.labels(target, result) for result in get_args(Result)}
-        self._seconds, self._up = families.seconds.labels(target), families.up.labels(target)
-        self._waiting_since, self._gaps = families.waiting_since.labels(target), families.gaps.labels(target)
+        self._families, self._target = families, target
 
     def attempted(self, result: Result, seconds: float) -> None:
-        self._seconds.observe(seconds)
-        self._attempts[result].inc()
+        self._families.seconds.labels(self._target).observe(seconds)
+        self._families.attempts.labels(self._target, result).inc()
 
     def show(self, *, working: bool, waiting_since: float | None) -> None:
-        self._up.set(working)
-        self._waiting_since.set(waiting_since or 0)
+        self._families.up.labels(self._target).set(working)
+        self._families.waiting_since.labels(self._target).set(waiting_since or 0)
 
     def lost(self) -> None:
-        self._gaps.inc()
+        self._families.gaps.labels(self._target).inc()

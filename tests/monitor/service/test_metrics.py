@@ -1,6 +1,7 @@
 from prometheus_client import CollectorRegistry, Histogram
 
-from monitor.service.metrics import BulkHistogram, Metrics
+from monitor.service.instruments import BulkHistogram
+from monitor.service.metrics import Metrics
 
 
 def test_a_bulk_histogram_exports_what_an_ordinary_one_would():

@@ -9,7 +9,7 @@ def repair_time_in_a_storm(share, seconds):
     while now < seconds:
         budget.refill(now)
         repair = 0.0 if budget.spent else 0.02
-        budget.seconds -= repair
+        budget.spend(repair)
         spent, now = spent + repair, now + repair + 0.001
     return spent
 

@@ -7,8 +7,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.events import Alert, Change
 from monitor.engine import Engine
-from monitor.service.metrics import Metrics, Tally
+from monitor.service.metrics import Metrics
 from monitor.service.named_metrics import NAMED_FEATURES, OTHER, Blame, WorstIncidents
+from monitor.service.results import Tally
 from tests.support.fleet import SETTINGS, readings
 from tests.support.receiver import incident
 

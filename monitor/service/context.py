@@ -1,0 +1,29 @@
+"""What outlives a worker's stays in the group."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from connectors.kafka.cluster import Cluster
+from connectors.kafka.topics import Topic
+from connectors.payloads import Decoder
+from monitor.reference import Reference
+from monitor.service.health import Health
+from monitor.service.metrics import Metrics
+from monitor.service.options import ServiceOptions
+from monitor.service.topics import TopicNames
+from monitor.settings import Settings
+
+
+@dataclass(frozen=True)
+class Service:
+    cluster: Cluster
+    names: TopicNames
+    options: ServiceOptions
+    settings: Settings
+    decoder: Decoder
+    metrics: Metrics
+    health: Health
+    stop: threading.Event
+    reference: Reference | None = None
+    on_connect: Callable[[Topic], None] | None = None  # given the alerts topic, before anything is scored

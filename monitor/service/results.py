@@ -1,0 +1,82 @@
+"""What a partition's records have led to since the last commit: the messages to publish, and their tally."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+
+from kafka.consumer.fetcher import ConsumerRecord
+
+from connectors.events import Event, IncidentEvent, encode
+from connectors.kafka.dead_letters import dead_letter
+from connectors.kafka.errors import Failed
+from connectors.kafka.messages import Outgoing
+from connectors.kafka.topics import Topic
+from connectors.records import Rejection, excerpt
+from monitor.engine import Outcome
+from monitor.incidents import Resolution
+from monitor.service.topics import Topics
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class Tally:
+    """For the metrics. Plain lists: a metric's lock is too dear for each record."""
+
+    records: int = 0
+    late: int = 0
+    scores: list[float] = field(default_factory=list)
+    score_seconds: list[float] = field(default_factory=list)
+    alerts: list[tuple[Outcome, int]] = field(default_factory=list)  # with the message's timestamp in ms
+    rejections: Counter[str] = field(default_factory=Counter)
+    opened: int = 0
+    resolutions: list[Resolution] = field(default_factory=list)
+
+    def add(self, outcome: Outcome, seconds: float, timestamp: int) -> None:
+        self.records += 1
+        self.late += outcome.late
+        if outcome.score is not None:
+            self.scores.append(outcome.score)
+            self.score_seconds.append(seconds - outcome.repair_seconds)
+            if outcome.alert:
+                self.alerts.append((outcome, timestamp))
+
+    def publish(self, event: Event) -> None:
+        if isinstance(event, IncidentEvent):
+            if event.resolution:
+                self.resolutions.append(event.resolution)
+            else:
+                self.opened += 1
+
+    def reject(self, rejection: Rejection) -> None:
+        self.records += 1
+        self.rejections[rejection.reason] += 1
+
+
+class Results:
+    def __init__(self, topics: Topics) -> None:
+        self.messages: list[Outgoing] = []
+        self.tally = Tally()
+        self._topics = topics
+
+    def publish(self, event: Event) -> None:
+        self.messages.append(_fitted(event, self._topics.alerts))
+        self.tally.publish(event)
+
+    def reject(self, message: ConsumerRecord, rejections: list[Rejection]) -> None:
+        self.messages.append(dead_letter(message, rejections, self._topics.dead_letters))
+        for rejection in rejections:
+            self.tally.reject(rejection)
+
+
+def _fitted(event: Event, topic: Topic) -> Outgoing:
+    """Rather a shorter event than none: first the unscored fields go, then the record and other repairs."""
+    key, value = event.key.encode(), encode(event)
+    room = topic.room - len(key)
+    for record, alternatives in (event.scored, event.alternatives), ({}, []):
+        if len(value) > room:
+            value = encode(event.model_copy(update={"record": record, "alternatives": alternatives}))
+            log.warning("shortened an event of %s to fit %s", excerpt(event.key), topic.name)
+    if len(value) > room:
+        raise Failed(f"an event of {len(value):,} bytes needs a larger max.message.bytes on {topic.name}")
+    return Outgoing(topic.name, key, value)

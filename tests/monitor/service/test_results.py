@@ -1,0 +1,36 @@
+import json
+
+import pytest
+
+from connectors.kafka.errors import Failed
+from connectors.kafka.topics import Topic
+from monitor.service.results import Results
+from monitor.service.topics import Topics
+from tests.support.receiver import incident
+
+TOPIC = Topic("alerts", 1, {"max.message.bytes": "8000"})
+LONG = "x" * 8000
+
+
+def published(**fields):
+    results = Results(Topics(TOPIC, TOPIC, TOPIC, TOPIC))
+    results.publish(incident()[0].model_copy(update=fields))
+    (message,) = results.messages
+    assert len(message.key) + len(message.value) <= TOPIC.room
+    return json.loads(message.value)
+
+
+@pytest.mark.parametrize(
+    ("note", "summary", "record", "alternatives"),
+    [("ok", "ok", {"a": 1, "note": "ok"}, 1), (LONG, "ok", {"a": 1}, 1), ("ok", LONG, {}, 0)],
+    ids=["fits", "long field", "long alternative"],
+)
+def test_an_event_is_shortened_in_steps_until_it_fits(note, summary, record, alternatives):
+    other = incident()[0].repair.model_copy(update={"summary": summary})
+    event = published(record={"a": 1, "note": note}, scored={"a": 1}, alternatives=[other])
+    assert (event["record"], len(event["alternatives"])) == (record, alternatives)
+
+
+def test_an_event_that_cannot_fit_names_the_setting_to_raise():
+    with pytest.raises(Failed, match=r"larger max\.message\.bytes on alerts"):
+        published(scored={LONG: 1})
