@@ -5,13 +5,15 @@ that of a point which is rounded afterwards.
 """
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64
 
 from explainer.compiled import Floats, Slots, kernel
-from explainer.graph import HEAD, NUMERIC, UNLISTED, K, list_neighbours
+from explainer.graph import NUMERIC, UNLISTED, K
+from explainer.lists import list_neighbours
 from explainer.lof import EPSILON, score
 from explainer.problem import LOWER, START, UPPER, Mask, Problem, snap
 from explainer.scan import nearest
+from explainer.sketch import lower_bounds
 
 _BISECTIONS = 6
 _GOLDEN, _ROOT_2 = (5**0.5 - 1) / 2, 2**0.5  # their multiples spread evenly over [0, 1)
@@ -26,46 +28,31 @@ def best_fits(problem: Problem, free: Mask, wanted: int) -> tuple[Slots, float, 
     mean distance over their own k-distance, which is roughly the lowest score within reach.
     """
     graph, moves = problem.graph, problem.moves
-    columns, slots = graph.columns, uint64(graph.columns.shape[1])
-    d2 = np.empty(columns.shape[1])
-    for s in range(slots):
-        d2[s] = np.inf if columns[0, s] == np.inf else 0.0
+    box, held = np.empty((2, len(free))), moves[START].copy()
     for f in range(len(free)):
-        start, weight, lower, upper = moves[START, f], graph.weights[f], moves[LOWER, f], moves[UPPER, f]
-        if f >= graph.sizes[NUMERIC]:
-            for s in range(uint64(0) if free[f] else slots):
-                d2[s] += weight * weight if abs(columns[f, s] - start) > 0.0 else 0.0
-        elif free[f]:
-            for s in range(slots):
-                value = columns[f, s]
-                gap = min(abs(value - start), max(lower - value, value - upper, 0.0)) * weight
-                d2[s] += gap * gap
-        else:
-            for s in range(slots):
-                gap = (columns[f, s] - start) * weight
-                d2[s] += gap * gap
-    rows, near2 = np.empty(max(wanted, _FEWEST_ROWS), np.int32), np.empty(max(wanted, _FEWEST_ROWS))
-    found = nearest(d2, graph.sizes[HEAD], rows, near2)
-    k = min(graph.sizes[K], found)
+        box[0, f], box[1, f] = (moves[LOWER, f], moves[UPPER, f]) if free[f] else (np.inf, -np.inf)
+        held[f] = np.nan if free[f] else held[f]
+    rows, near2 = nearest(graph, moves[START], box, lower_bounds(graph, held), max(wanted, _FEWEST_ROWS))
+    k = min(graph.sizes[K], len(rows))
     misfit, shares, mean_distance, density = 0.0, 0.0, 0.0, 0.0
     for i in range(k):
         if graph.radius2[rows[i]] == UNLISTED:
             list_neighbours(graph, int64(rows[i]))
         misfit, shares = misfit + np.sqrt(near2[i]) / (i + 1), shares + 1 / (i + 1)
         mean_distance += np.sqrt(near2[i]) / k
-        density += 1.0 / (max(np.sqrt(graph.distance2[rows[i], graph.sizes[K]]), problem.floor) + EPSILON) / k
-    return rows[:found], misfit / shares, mean_distance * density
+        density += 1.0 / (max(np.sqrt(graph.k_distance2[rows[i], 1]), problem.floor) + EPSILON) / k
+    return rows, misfit / shares, mean_distance * density
 
 
 @kernel
 def gaps(problem: Problem, free: Mask, rows: Slots) -> Floats:
     """(2, features): the summed squared gap to the rows, and how much of it freeing the feature removes."""
-    columns, moves, totals = problem.graph.columns, problem.moves, np.zeros((2, len(free)))
+    window, moves, totals = problem.graph.rows, problem.moves, np.zeros((2, len(free)))
     for f in range(len(free)):
         start, lower, upper = moves[START, f], moves[LOWER, f], moves[UPPER, f]
         category, held2, freed2 = f >= problem.graph.sizes[NUMERIC], 0.0, 0.0
         for row in rows:
-            value = columns[f, row]
+            value = window[row, f]
             gap = abs(value - start)
             gap = (1.0 if gap > 0.0 else 0.0) if category else gap
             held2 += gap * gap
@@ -79,13 +66,13 @@ def gaps(problem: Problem, free: Mask, rows: Slots) -> Floats:
 @kernel
 def _blend(problem: Problem, free: Mask, rows: Slots) -> Floats:
     """x with its free features at the mean of the rows; a category is that of the first row."""
-    columns, moves = problem.graph.columns, problem.moves
+    window, moves = problem.graph.rows, problem.moves
     point = moves[START].copy()
     for f in range(len(free)):
         if free[f]:
-            first, shift = columns[f, rows[0]], 0.0
+            first, shift = window[rows[0], f], 0.0
             for row in rows[: len(rows) if f < problem.graph.sizes[NUMERIC] else 1]:
-                shift += (columns[f, row] - first) / len(rows)
+                shift += (window[row, f] - first) / len(rows)
             point[f] = snap(moves, f, first + shift)
     return point
 
@@ -119,7 +106,7 @@ def descend(
 
     After the first round of the rows, steps vary in length and take a changing half of the features.
     """
-    columns, trial = problem.graph.columns, point.copy()
+    window, trial = problem.graph.rows, point.copy()
     for attempt in range(tries if len(rows) else 0):
         if lof <= aim:
             break
@@ -129,7 +116,7 @@ def descend(
         for f in range(problem.graph.sizes[NUMERIC]):
             trial[f] = point[f]
             if free[f] and not (varied and pair * (f + 2) * _ROOT_2 % 1.0 < 0.5):
-                trial[f] = snap(problem.moves, f, point[f] + share * (columns[f, row] - point[f]))
+                trial[f] = snap(problem.moves, f, point[f] + share * (window[row, f] - point[f]))
         trial_lof = score(problem.graph, trial, problem.floor)
         if trial_lof < lof:
             lof = trial_lof

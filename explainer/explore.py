@@ -8,13 +8,13 @@ distance from a known repair plus a random premium on their density.
 from typing import NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import uint64
 
 from explainer.cell import solve_cell
 from explainer.compiled import Floats, Slots, kernel
 from explainer.halfspaces import Projection, dot
 from explainer.patch import Patch, measure
-from explainer.scan import nearest
+from explainer.ranking import smallest
 
 _MEMORY = 4096  # cells that are remembered as tried
 _ROLLS = 7  # random numbers that one trial takes, besides those for rows and features
@@ -33,16 +33,16 @@ class Walkers(NamedTuple):
 @kernel
 def _propose(patch: Patch, centre: Floats, premium: float, dice: Floats, members: Slots) -> None:
     """Fill `members` with the rows nearest the centre, once density and chance have had their say."""
-    key, near = np.empty(len(patch.rest2)), np.empty(len(members))
+    key = np.empty(len(patch.rest2))
     measure(patch, centre, key)
-    nearest(key, int64(0), members, near)
+    smallest(key, members)
     if premium > 0.0:
         lrd = 0.0
         for member in members:
             lrd += patch.lrd[member] / len(members)
         for i in range(uint64(len(patch.lrd))):
             key[i] = np.sqrt(key[i]) + premium * (min(patch.lrd[i] / lrd, 2.0) + 0.3 * dice[i])
-        nearest(key, int64(0), members, near)
+        smallest(key, members)
 
 
 @kernel

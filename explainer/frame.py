@@ -4,9 +4,10 @@ import numpy as np
 
 from explainer import lof
 from explainer.compiled import Floats, Slots
-from explainer.graph import HEAD, NUMERIC, K, distances_from
+from explainer.graph import NUMERIC, K
 from explainer.problem import GRID, LOWER, PRICE, START, UPPER, Candidate, Problem, snap
 from explainer.scan import nearest
+from explainer.sketch import lower_bounds
 
 _OVERSHOOTS = (1.0, 1.01, 1.03, 1.1, 1.2, 1.5, 2.0)
 
@@ -48,7 +49,7 @@ class Frame:
     def locate(self, rows: Slots) -> tuple[Floats, Floats]:
         """The rows as moves (free features, rows), and their squared distances in the other features."""
         graph = self.problem.graph
-        differences = graph.columns[:, rows] - self.problem.x[:, None]
+        differences = np.ascontiguousarray((graph.rows[rows] - self.problem.x).T)
         differences[self._numeric :] = np.abs(differences[self._numeric :]) > 0
         differences *= graph.weights[:, None]
         offsets = np.ascontiguousarray(differences[self.free])
@@ -57,9 +58,7 @@ class Frame:
 
     def nearest_rows(self, point: Floats, wanted: int) -> tuple[Slots, Floats]:
         graph = self.problem.graph
-        rows, near2 = np.empty(wanted, np.int32), np.empty(wanted)
-        found = nearest(distances_from(graph, point), graph.sizes[HEAD], rows, near2)
-        return rows[:found], near2[:found]
+        return nearest(graph, point, None, lower_bounds(graph, point), wanted)
 
     def verify(self, move: Floats, target: float) -> Candidate:
         """The move's point, on the grid, with its exact score. If rounding spoils it, go a little further."""

@@ -1,14 +1,17 @@
 """The exact incremental kNN index of a sliding window."""
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from explainer import graph, lof
-from explainer.compiled import Floats, pinned
+from explainer import lists, lof, sketch
+from explainer.compiled import Floats, leaf, pinned
 from explainer.graph import HEAD, UNLISTED, Graph
-from explainer.scan import LANES
+from explainer.lists import insert
+from explainer.lof import score, score_and_insert
+from explainer.simd import BLOCK
 
 
 class NeighbourIndex:
@@ -44,10 +47,13 @@ class NeighbourIndex:
 
     def rows(self) -> Floats:
         """A copy of the window, oldest first."""
-        return np.roll(self.graph.columns, -self.graph.sizes[HEAD], axis=1)[:, : self._count].T.copy()
+        rows, head = self.graph.rows, self.graph.sizes[HEAD]
+        return np.concatenate(
+            [rows[head : head + self._count], rows[: max(head + self._count - len(rows), 0)]]
+        )
 
     def oldest(self) -> Floats:
-        return self.graph.columns[:, self.graph.sizes[HEAD]].copy()
+        return self.graph.rows[self.graph.sizes[HEAD]].copy()
 
     def score(self, x: Floats) -> float:
         """The LOF of x as a member of window + [x]; NaN if the window is empty.
@@ -62,7 +68,7 @@ class NeighbourIndex:
 
     def listed(self) -> Graph:
         """The graph with every neighbour list present, for kernels that read it directly."""
-        graph.list_all(self.graph)
+        lists.list_all(self.graph)
         return self.graph
 
     def insert(self, x: Floats) -> None:
@@ -81,7 +87,7 @@ class NeighbourIndex:
     def evict(self) -> None:
         if not self._count:
             raise IndexError("the window is empty")
-        graph.evict(self.graph)
+        lists.evict(self.graph)
         self._count -= 1
 
     def load(self, rows: Floats) -> None:
@@ -92,6 +98,7 @@ class NeighbourIndex:
         self.graph.weights[:] = weights
         self.graph.radius2[:] = UNLISTED
         self.graph.expires[:] = -1
+        sketch.redraw(self.graph)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "graph": (self.rows(), self.weights)}
@@ -108,19 +115,37 @@ class NeighbourIndex:
     def _allocate(self, rows: Floats, weights: Floats) -> None:
         """Make a ring with room for the rows to double, so that a key with few rows stays small."""
         self._count, features = rows.shape
-        slots = (min(2 * self._count, self.capacity) // LANES + 1) * LANES
+        slots = (min(2 * self._count, self.capacity) // BLOCK + 1) * BLOCK
         width = -(-(self.k + max(self.k // 2, 4) + 1) // 8) * 8
         self.graph = Graph(
-            columns=_aligned_zeros(features, slots),
+            rows=_aligned((slots, features), np.float64, 0.0),
             weights=np.array(weights, np.float64),
-            neighbours=np.zeros((slots, width), np.int32),
-            distance2=_aligned_zeros(slots, width),
-            radius2=np.full(slots, UNLISTED),
-            expires=np.full(slots, -1, np.int32),
+            sketch=_aligned((slots // BLOCK, features, BLOCK), np.float32, np.inf),
+            centre=np.zeros(features),
+            neighbours=_aligned((slots, width), np.int32, 0),
+            distance2=_aligned((slots, width), np.float64, 0.0),
+            k_distance2=_aligned((slots, 2), np.float64, 0.0),
+            radius2=_aligned((slots,), np.float64, UNLISTED),
+            expires=_aligned((slots,), np.int32, -1),
             sizes=np.array([0, self._count, self.k, self.numeric], np.int64),
         )
-        self.graph.columns[:, : self._count] = rows.T
-        self.graph.columns[0, self._count :] = np.inf
+        self.graph.rows[: self._count] = rows
+        sketch.redraw(self.graph)
+
+
+@leaf
+def _score(graph: Graph, x: Floats, floor: float) -> float:
+    return score(graph, x, floor)
+
+
+@leaf
+def _insert(graph: Graph, x: Floats, capacity: int) -> None:
+    insert(graph, x, capacity)
+
+
+@leaf
+def _score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unless_above: float) -> float:
+    return score_and_insert(graph, x, floor, capacity, unless_above)
 
 
 class _HotKernels:
@@ -128,15 +153,15 @@ class _HotKernels:
 
     @cached_property
     def score(self) -> Any:
-        return pinned(lof.score, *self._examples(), 0.0)
+        return pinned(_score, *self._examples(), 0.0)
 
     @cached_property
     def insert(self) -> Any:
-        return pinned(graph.insert, *self._examples(), 0)
+        return pinned(_insert, *self._examples(), 0)
 
     @cached_property
     def score_and_insert(self) -> Any:
-        return pinned(lof.score_and_insert, *self._examples(), 0.0, 0, 0.0)
+        return pinned(_score_and_insert, *self._examples(), 0.0, 0, 0.0)
 
     @staticmethod
     def _examples() -> tuple[Graph, Floats]:
@@ -146,8 +171,9 @@ class _HotKernels:
 _hot = _HotKernels()
 
 
-def _aligned_zeros(rows: int, columns: int) -> Floats:
-    """Starts on a cache line, so that no vector load straddles two."""
-    spare = np.zeros(rows * columns + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + rows * columns].reshape(rows, columns)
+def _aligned(shape: tuple[int, ...], kind: type, value: float) -> Any:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    spare: Any = np.full(size + 16, value, kind) if value else np.zeros(size + 16, kind)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + size].reshape(shape)

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from explainer.compiled import Floats
+from explainer.compiled import Floats, Slots
+from explainer.graph import K
 from explainer.index import NeighbourIndex
+from explainer.sketch import draw, erase
 
 
 class LeaveOneOut:
@@ -28,18 +30,21 @@ class LeaveOneOut:
     def without(self, row: int) -> Iterator[Floats]:
         """Yields the row's values."""
         graph, holders = self._graph, self._holders[self._starts[row] : self._starts[row + 1]]
-        x, neighbours, distance2 = (
-            graph.columns[:, row].copy(),
-            graph.neighbours[holders],
-            graph.distance2[holders],
-        )
+        neighbours, distance2 = graph.neighbours[holders], graph.distance2[holders]
         kept, shorter = neighbours != row, (len(holders), neighbours.shape[1] - 1)
         try:
-            graph.columns[0, row] = np.inf
-            graph.neighbours[holders, :-1] = neighbours[kept].reshape(shorter)
-            graph.distance2[holders, :-1] = distance2[kept].reshape(shorter)
-            graph.neighbours[holders, -1], graph.distance2[holders, -1] = holders, np.inf
-            yield x
+            erase(graph, row)
+            self._replace_lists(
+                holders,
+                np.column_stack([neighbours[kept].reshape(shorter), holders]),
+                np.column_stack([distance2[kept].reshape(shorter), np.full(len(holders), np.inf)]),
+            )
+            yield graph.rows[row].copy()
         finally:
-            graph.columns[0, row] = x[0]
-            graph.neighbours[holders], graph.distance2[holders] = neighbours, distance2
+            draw(graph, row)
+            self._replace_lists(holders, neighbours, distance2)
+
+    def _replace_lists(self, holders: Slots, neighbours: Slots, distance2: Floats) -> None:
+        graph, k = self._graph, self._graph.sizes[K]
+        graph.neighbours[holders], graph.distance2[holders] = neighbours, distance2
+        graph.k_distance2[holders] = distance2[:, k - 1 : k + 1]

@@ -7,21 +7,11 @@ import numpy as np
 from numba import int64, uint64
 
 from explainer.compiled import Floats, Slots, kernel, leaf
-from explainer.graph import (
-    COUNT,
-    HEAD,
-    UNLISTED,
-    Graph,
-    K,
-    distances_from,
-    evict,
-    link,
-    list_neighbours,
-    nearest_for_list,
-    prefetch_lists,
-)
-from explainer.scan import nearest
+from explainer.graph import COUNT, HEAD, UNLISTED, Graph, K
+from explainer.lists import evict, link, list_length, list_neighbours, prefetch_lists
+from explainer.scan import nearest, reached_by
 from explainer.simd import WIDTH, load, sqrt, store
+from explainer.sketch import lower_bounds
 
 EPSILON = 1e-10
 """Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
@@ -30,23 +20,29 @@ EPSILON = 1e-10
 @leaf
 def _list_two_hops(graph: Graph, knn: Slots) -> None:
     neighbours, radius2 = graph.neighbours, graph.radius2
+    prefetch_lists(graph, knn)
     for o in knn:
-        for j in range(uint64(len(knn) + 1)):
-            q = neighbours[uint64(o), j] if j else o
-            if radius2[uint64(q)] == UNLISTED:
-                list_neighbours(graph, int64(q))
+        if radius2[uint64(o)] == UNLISTED:
+            list_neighbours(graph, int64(o))
+        least = np.inf
+        for j in range(uint64(1), uint64(len(knn) + 1)):
+            least = min(least, radius2[uint64(neighbours[uint64(o), j])])
+        for j in range(1, len(knn) + 1 if least == UNLISTED else 0):
+            if radius2[neighbours[o, j]] == UNLISTED:
+                list_neighbours(graph, int64(neighbours[o, j]))
 
 
 @leaf
 def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, floor2: float, reach: Floats) -> None:
     """reach[i * k + j] becomes the reachability from x's i-th neighbour to that one's j-th."""
     neighbours, distance2, k, one = graph.neighbours, graph.distance2, uint64(len(knn)), uint64(1)
+    packed, whole = graph.k_distance2, k == uint64(graph.sizes[K])  # k is less in a window of few rows
     for i in range(k):
         o = uint64(knn[i])
         for j in range(k):
             q = uint64(neighbours[o, j + one])
-            k_distance2 = min(max(d2[q], distance2[q, k - one]), distance2[q, k])
-            reach[i * k + j] = max(k_distance2, distance2[o, j + one], floor2)
+            inner2, outer2 = (packed[q, 0], packed[q, 1]) if whole else (distance2[q, k - one], np.inf)
+            reach[i * k + j] = max(min(max(d2[q], inner2), outer2), distance2[o, j + one], floor2)
         if d2[o] <= distance2[o, k]:
             reach[i * k + k - one] = max(d2[uint64(knn[k - one])], floor2)
     for at in range(0, len(reach), WIDTH):
@@ -59,11 +55,10 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
 
     Nothing is inserted. With x present, the k-distance of any q is d(x, q) clipped to
     [d_{k-1}(q), d_k(q)], and x displaces the k-th neighbour of o when d(x, o) <= d_k(o).
+    So d2 need be exact only for knn and where it is below d_k. Two hops from x must be listed.
     """
     if len(knn) == 0:
         return np.nan
-    prefetch_lists(graph, knn, len(knn))
-    _list_two_hops(graph, knn)
     k, reach = uint64(len(knn)), np.empty(-(-len(knn) * len(knn) // WIDTH) * WIDTH)
     _reach_of_neighbours(graph, d2, knn, floor * floor, reach)
     x_reach, lrd_sum = 0.0, 0.0
@@ -78,20 +73,24 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
 
 @kernel
 def score(graph: Graph, x: Floats, floor: float) -> float:
-    d2 = distances_from(graph, x)
-    knn = np.empty(graph.sizes[K], np.int32)
-    found = nearest(d2, graph.sizes[HEAD], knn, np.empty(len(knn)))
-    return lof_as_member(graph, d2, knn[:found], floor)
+    d2 = lower_bounds(graph, x)
+    knn = nearest(graph, x, None, d2, graph.sizes[K])[0]
+    _list_two_hops(graph, knn)
+    reached_by(graph, x, d2)
+    return lof_as_member(graph, d2, knn, floor)
 
 
 @kernel
 def score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unless_above: float) -> float:
-    """Score, insert and evict on one distance scan. The ring needs a slot beyond `capacity`."""
-    d2 = distances_from(graph, x)
-    slots, near2, found = nearest_for_list(graph, d2)
-    lof = lof_as_member(graph, d2, slots[: min(found, graph.sizes[K])], floor)
+    """Score, insert and evict on one scan. The ring needs a slot beyond `capacity`."""
+    d2 = lower_bounds(graph, x)
+    near, near2 = nearest(graph, x, None, d2, list_length(graph))
+    knn = near[: graph.sizes[K]]
+    _list_two_hops(graph, knn)
+    reached = reached_by(graph, x, d2)
+    lof = lof_as_member(graph, d2, knn, floor)
     if not lof > unless_above:
-        link(graph, x, d2, slots, near2, found)
+        link(graph, x, d2, near, near2, reached)
         if graph.sizes[COUNT] > capacity:
             evict(graph)
     return lof

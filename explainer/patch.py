@@ -9,7 +9,7 @@ from explainer.compiled import Floats, Slots, kernel
 from explainer.frame import Frame
 from explainer.graph import Graph
 from explainer.lof import EPSILON, lof_as_member
-from explainer.scan import LANES
+from explainer.simd import BLOCK
 
 
 class Patch(NamedTuple):
@@ -29,7 +29,7 @@ class Patch(NamedTuple):
 
 def cut_patch(frame: Frame, rows: Slots) -> Patch:
     graph, floor, k = frame.problem.graph, frame.problem.floor, frame.k
-    padded = -(-len(rows) // LANES) * LANES
+    padded = -(-len(rows) // BLOCK) * BLOCK
     offsets, rest2 = np.zeros((len(frame.free), padded)), np.full(padded, np.inf)
     offsets[:, : len(rows)], rest2[: len(rows)] = frame.locate(rows)
     inner, lrd, oddness = _densities(graph, floor, rows, k)

@@ -10,6 +10,7 @@ from explainer.compiled import Floats, kernel
 from explainer.graph import COUNT, HEAD, NUMERIC, Graph
 from explainer.index import NeighbourIndex
 from explainer.limits import COST, LARGEST_FALL, LARGEST_RISE, MAX, MIN, STEP
+from explainer.sketch import is_filled
 
 Mask = NDArray[np.bool_]
 
@@ -81,7 +82,7 @@ def _seen(graph: Graph, only: Mask) -> Floats:
 
     Digits far finer than any recent change are noise from arithmetic, and do not count.
     """
-    columns, ring = graph.columns, graph.columns.shape[1]
+    rows, ring = graph.rows, len(graph.rows)
     newest = graph.sizes[HEAD] + graph.sizes[COUNT] - 1
     seen = np.empty((3, graph.sizes[NUMERIC]))
     for f in range(seen.shape[1]):
@@ -90,17 +91,19 @@ def _seen(graph: Graph, only: Mask) -> Floats:
             continue
         low, high, least_change = np.inf, -np.inf, np.inf
         for s in range(uint64(ring)):
-            if columns[0, s] != np.inf:
-                low, high = min(low, columns[f, s]), max(high, columns[f, s])
+            if is_filled(graph, s):
+                low, high = min(low, rows[s, f]), max(high, rows[s, f])
         for age in range(min(graph.sizes[COUNT] - 1, _RECENT_ROWS)):
             s, t = (newest - age) % ring, (newest - age - 1) % ring
-            if columns[f, s] != columns[f, t] and max(columns[0, s], columns[0, t]) != np.inf:
-                least_change = min(least_change, abs(columns[f, s] - columns[f, t]))
+            if rows[s, f] != rows[t, f] and is_filled(graph, s) and is_filled(graph, t):
+                least_change = min(least_change, abs(rows[s, f] - rows[t, f]))
         finest = max(min((high - low) / 1000, least_change / 10), 1e-22)
         tens = 1.0
         for s in range(uint64(ring)):
-            while not _is_whole(columns[f, s] * tens) and tens * finest < 1.0 and columns[0, s] != np.inf:
+            while not _is_whole(rows[s, f] * tens) and tens * finest < 1.0 and is_filled(graph, s):
                 tens *= 10.0
+            if tens * finest >= 1.0:
+                break
         seen[0, f], seen[1, f], seen[2, f] = low, high, 1.0 / tens if tens < 1e22 and low < high else 0.0
     return seen
 

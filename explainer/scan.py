@@ -1,139 +1,94 @@
-"""One pass over the window: distances from a point, and the nearest rows among them.
+"""One pass over the window: the rows nearest to a point, and the lists that the point would enter.
 
-Hot loops count with unsigned integers, which spares them numba's check for negative indices and
-lets them vectorise.
+`d2` starts as the sketch's lower bounds, and is made exact for each row that matters.
 """
 
 import numpy as np
-from numba import uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba import int64, uint64
 
 from explainer.compiled import Floats, Slots, kernel, leaf
-from explainer.simd import WIDTH, at_most, below, count_bits, load, predecessors, store, where
+from explainer.graph import HEAD, NUMERIC, Graph
+from explainer.ranking import OVERRUN, collect, enclosing_bound, rank, select, whole_blocks
+from explainer.simd import BLOCK, WIDTH, add_in_order, at_most, load, load_block, minus, prefetch, times
 
-LANES = 64
-"""Slots are allocated in multiples of this, so that no loop has a ragged end."""
-
-_LARGEST = float(np.finfo(np.float64).max)
-_BLOCK = 1024  # slots summed at a time: their running totals stay in the first-level cache
+_LOOSENESS = 1.01  # of a lower bound, as a rule
 
 
-@kernel
-def squared_distances(columns: Floats, weights: Floats, numeric: int, x: Floats) -> Floats:
-    """From x (features,) to every slot of columns (features, slots).
-
-    Features from `numeric` on are category codes: any mismatch counts as the feature's weight, and
-    NaN matches every code.
-    """
-    features, slots = columns.shape
-    total = np.empty(slots)
-    for first in range(0, slots, _BLOCK):
-        start, stop = uint64(first), uint64(min(first + _BLOCK, slots))
-        for s in range(start, stop):
-            total[s] = 0.0
-        for f in range(uint64(0), uint64(numeric - numeric % 4), uint64(4)):
-            g, h, i = f + uint64(1), f + uint64(2), f + uint64(3)
-            xf, xg, xh, xi = x[f], x[g], x[h], x[i]
-            wf, wg, wh, wi = weights[f], weights[g], weights[h], weights[i]
-            for s in range(start, stop):
-                a, b = (columns[f, s] - xf) * wf, (columns[g, s] - xg) * wg
-                c, d = (columns[h, s] - xh) * wh, (columns[i, s] - xi) * wi
-                total[s] = total[s] + a * a + b * b + c * c + d * d
-        for f in range(uint64(numeric - numeric % 4), uint64(numeric)):
-            xf, wf = x[f], weights[f]
-            for s in range(start, stop):
-                a = (columns[f, s] - xf) * wf
-                total[s] += a * a
-        for f in range(uint64(numeric), uint64(features)):
-            xf, mismatch = x[f], weights[f] * weights[f]
-            for s in range(start, stop):
-                total[s] += mismatch if abs(columns[f, s] - xf) > 0.0 else 0.0
+@leaf
+def _distance2(graph: Graph, x: Floats, box: Floats | None, slot: int) -> float:
+    """Features are summed in order, so that a distance is the same from either end."""
+    rows, weights, numeric, total = graph.rows, graph.weights, uint64(graph.sizes[NUMERIC]), 0.0
+    whole = numeric - numeric % uint64(WIDTH) if box is None else uint64(0)
+    for at in range(0, int64(whole), WIDTH):
+        gaps = times(minus(load(rows, slot * len(x) + at), load(x, at)), load(weights, at))
+        total = add_in_order(total, times(gaps, gaps))
+    for f in range(whole, numeric):
+        value = rows[uint64(slot), f]
+        gap = value - x[f]
+        if box is not None:
+            gap = min(abs(gap), max(box[0, f] - value, value - box[1, f], 0.0))
+        gap *= weights[f]
+        total += gap * gap
+    for f in range(numeric, uint64(len(x))):
+        if abs(rows[uint64(slot), f] - x[f]) > 0.0 and (box is None or box[0, f] > box[1, f]):
+            total += weights[f] * weights[f]
     return total
 
 
-@leaf
-def collect(bits: int, first: int, found: Slots, count: int) -> int:
-    """Append first + i to found for each set bit i, and return the new count."""
-    while bits:
-        found[uint64(count)] = first + trailing_zeros(bits)
-        count += 1
-        bits &= bits - 1
-    return count
+@kernel
+def nearest(graph: Graph, x: Floats, box: Floats | None, d2: Floats, wanted: int) -> tuple[Slots, Floats]:
+    """The slots of the `wanted` nearest rows and their d2, nearest first. Of equals the newer is nearer.
 
-
-@leaf
-def insert_sorted(
-    values: Floats, slots: Slots, start: int, stop: int, value: float, slot: int, keep_first: bool
-) -> None:
-    """Into the ascending stretch [start, stop), ahead of its equals. The last entry drops out.
-
-    It has no branch to mispredict, which costs more than rewriting the whole stretch.
+    With a box (2, features), x may move to any value between a feature's two bounds at no cost.
     """
-    old_values, old_slots, stayed = load(values, start), load(slots, start), 1
-    for at in range(start, stop, WIDTH):
-        earlier_values, earlier_slots = old_values, old_slots
-        old_values, old_slots = load(values, at), load(slots, at)
-        stay = below(old_values, value) | (keep_first and at == start)
-        follow = stay << 1 | stayed  # the first place that does not stay takes the new entry
-        store(
-            values,
-            at,
-            where(stay, old_values, where(follow, value, predecessors(earlier_values, old_values))),
-        )
-        store(slots, at, where(stay, old_slots, where(follow, slot, predecessors(earlier_slots, old_slots))))
-        stayed = stay >> (WIDTH - 1)
+    room = whole_blocks(2 * wanted)
+    slots, values = np.empty(2 * room + len(d2) + OVERRUN, np.int32), np.empty(2 * room)
+    found = _nearest(graph, x, box, d2, wanted, slots, values)
+    return slots[:found], values[:found]
 
 
 @leaf
-def _enclosing_bound(d2: Floats, minima: Floats, wanted: int) -> float:
-    """A value that at least `wanted` of d2 do not exceed, and seldom many more.
-
-    The slots are dealt into lanes. The minima of different lanes are different slots, so the
-    wanted-th smallest minimum will do.
-    """
-    lanes = len(minima)
-    for lane in range(0, lanes, WIDTH):
-        store(minima, lane, load(d2, lane))
-    for start in range(lanes, len(d2) - lanes + 1, lanes):
-        for lane in range(0, lanes, WIDTH):
-            values, least = load(d2, start + lane), load(minima, lane)
-            store(minima, lane, where(below(values, least), values, least))
-    bound = _LARGEST
-    for candidate in minima:
-        enclosed = 0
-        for start in range(0, lanes, LANES):
-            bits = 0
-            for lane in range(0, LANES, WIDTH):
-                bits |= at_most(load(minima, start + lane), candidate) << lane
-            enclosed += count_bits(bits)
-        bound = min(bound, candidate if enclosed >= wanted else _LARGEST)
-    return bound
+def _nearest(
+    graph: Graph, x: Floats, box: Floats | None, d2: Floats, wanted: int, slots: Slots, values: Floats
+) -> int:
+    room = len(values) // 2
+    best, pool, candidates = slots[:room], slots[room : 2 * room], slots[2 * room :]
+    best2, pool2 = values[:room], values[room:]
+    limit = min(enclosing_bound(d2, wanted, pool2), 1e308) * _LOOSENESS
+    while True:
+        count, wrapped = select(d2, limit, candidates), 0
+        for i in range(uint64(count)):
+            wrapped += candidates[i] < graph.sizes[HEAD]
+            prefetch(graph.rows, candidates[i] * len(x))
+        pooled, cutoff = 0, np.inf
+        for i in range(wrapped - 1, wrapped - 1 - count, -1):  # newest first
+            slot = candidates[uint64(i + count if i < 0 else i)]
+            if d2[uint64(slot)] >= cutoff:
+                continue
+            d2[uint64(slot)] = pool2[uint64(pooled)] = _distance2(graph, x, box, slot)
+            pool[uint64(pooled)] = slot
+            pooled += 1
+            if pooled == room:
+                rank(pool, pool2, pooled, best, best2)
+                for j in range(uint64(wanted)):
+                    pool[j], pool2[j] = best[j], best2[j]
+                pooled, cutoff = wanted, best2[wanted - 1]
+        rank(pool, pool2, pooled, best, best2)
+        if pooled < wanted or best2[wanted - 1] <= limit:
+            return min(pooled, wanted)
+        limit = best2[wanted - 1]
 
 
 @kernel
-def nearest(d2: Floats, head: int, slots: Slots, near2: Floats) -> int:
-    """Fill slots and near2 with the smallest finite d2, nearest first, and return how many.
-
-    Of equally near rows the newer comes first. The ring's oldest row is in slot `head`.
-    """
-    wanted = len(slots)
-    room, lanes = -(-wanted // WIDTH) * WIDTH, min(len(d2), -(-2 * wanted // LANES) * LANES)
-    best2, candidates, count = np.empty(max(room, lanes)), np.empty(len(d2), np.int32), 0
-    bound = _enclosing_bound(d2, best2[:lanes], wanted)
-    for start in range(0, len(d2), LANES):
-        bits = 0
-        for lane in range(0, LANES, WIDTH):
-            bits |= at_most(load(d2, start + lane), bound) << lane
-        count = collect(bits, start, candidates, count)
-    best, wrapped = np.empty(room, np.int32), 0
-    for i in range(uint64(room)):
-        best2[i] = np.inf
+def reached_by(graph: Graph, x: Floats, d2: Floats) -> Slots:
+    """The slots of the lists that x may fall within the radius of. Their d2 becomes exact."""
+    reached, count = np.empty(len(d2) + OVERRUN, np.int32), 0
+    for start in range(0, len(d2), BLOCK):
+        count = collect(
+            at_most(load_block(d2, start), load_block(graph.radius2, start)), start, reached, count
+        )
     for i in range(uint64(count)):
-        wrapped += candidates[i] < head
-    for i in range(wrapped, wrapped + count):  # oldest first
-        slot = candidates[uint64(i if i < count else i - count)]
-        insert_sorted(best2, best, 0, room, d2[uint64(slot)], slot, False)
-    count = min(count, wanted)
+        prefetch(graph.rows, reached[i] * len(x))
     for i in range(uint64(count)):
-        slots[i], near2[i] = best[i], best2[i]
-    return count
+        d2[uint64(reached[i])] = _distance2(graph, x, None, reached[i])
+    return reached[:count]

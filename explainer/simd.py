@@ -1,11 +1,12 @@
-"""Vectors of eight values, for the few kernels that LLVM will not vectorise by itself.
+"""Vectors of 8 values and blocks of 64, for the kernels that LLVM will not vectorise by itself.
 
 They are LLVM's portable vectors, so they compile for any processor. A position counts elements from
-the start of a C-contiguous array, whatever its shape, and is not checked. A comparison gives eight
-bits, the lowest for the first value. A number in place of a vector stands for eight copies.
+the start of a C-contiguous array, whatever its shape, and is not checked. A comparison gives a bit for
+each value, the lowest for the first. A number in place of a vector stands for a vector of copies.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -13,31 +14,32 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8
+WIDTH, BLOCK = 8, 64
 
 _I32 = ir.IntType(32)
 _Typed = tuple[Any, Callable[..., Any]]  # a signature, and what emits the code
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: types.Type) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: types.Type, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Vector({dtype}, {count})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
-def _address(context: Any, builder: Any, array: types.Array, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, array: types.Array, arguments: Any, kind: Any) -> Any:
     element = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
-    return builder.bitcast(element, context.get_value_type(Vector(array.dtype)).as_pointer())
+    return builder.bitcast(element, kind.as_pointer())
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: range | list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, WIDTH), list(picks)))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(picks)), list(picks)))
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: types.Type, wanted: Vector) -> Any:
@@ -45,23 +47,39 @@ def _as_vector(context: Any, builder: Any, value: Any, given: types.Type, wanted
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     one = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _I32(0))
-    return _shuffle(builder, one, empty, [0] * WIDTH)
+    return _shuffle(builder, one, empty, [0] * wanted.count)
+
+
+def _loader(count: int) -> Any:
+    @intrinsic
+    def load(_: Any, array: types.Array, position: Any) -> _Typed:
+        vector = Vector(array.dtype, count)
+
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            address = _address(context, builder, array, arguments, context.get_value_type(vector))
+            return builder.load(address, align=array.dtype.bitwidth // 8)
+
+        return vector(array, types.int64), emit
+
+    return load
+
+
+load, load_block = _loader(WIDTH), _loader(BLOCK)
 
 
 @intrinsic
-def load(_: Any, array: types.Array, position: Any) -> _Typed:
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, arguments), align=array.dtype.bitwidth // 8)
-
-    return Vector(array.dtype)(array, types.int64), emit
+def block_of(_: Any, value: Any) -> _Typed:
+    block = Vector(value, BLOCK)
+    return block(value), lambda context, builder, _, given: _as_vector(
+        context, builder, given[0], value, block
+    )
 
 
 @intrinsic
 def store(_: Any, array: types.Array, position: Any, vector: Vector) -> _Typed:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        builder.store(
-            arguments[2], _address(context, builder, array, arguments), align=array.dtype.bitwidth // 8
-        )
+        address = _address(context, builder, array, arguments, arguments[2].type)
+        builder.store(arguments[2], address, align=array.dtype.bitwidth // 8)
 
     return types.none(array, types.int64, vector), emit
 
@@ -72,7 +90,7 @@ def prefetch(_: Any, array: types.Array, position: Any) -> _Typed:
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-        address = builder.bitcast(_address(context, builder, array, arguments), cgutils.voidptr_t)
+        address = _address(context, builder, array, arguments, ir.IntType(8))
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
 
@@ -85,7 +103,7 @@ def _comparison(operator: str) -> Any:
         def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
             test = builder.fcmp_ordered if isinstance(left.dtype, types.Float) else builder.icmp_signed
             flags = test(operator, arguments[0], _as_vector(context, builder, arguments[1], right, left))
-            return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
+            return builder.zext(builder.bitcast(flags, ir.IntType(left.count)), ir.IntType(64))
 
         return types.int64(left, right), emit
 
@@ -95,12 +113,36 @@ def _comparison(operator: str) -> Any:
 below, at_most, equal = _comparison("<"), _comparison("<="), _comparison("==")
 
 
+def _arithmetic(operate: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(_: Any, left: Vector, right: Any) -> _Typed:
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            return operate(builder, arguments[0], _as_vector(context, builder, arguments[1], right, left))
+
+        return left(left, right), emit
+
+    return apply
+
+
+plus, minus, times = map(_arithmetic, (ir.IRBuilder.fadd, ir.IRBuilder.fsub, ir.IRBuilder.fmul))
+smaller = _arithmetic(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+larger = _arithmetic(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def widen(_: Any, vector: Vector) -> _Typed:
+    """From float32 to float64."""
+    wide = Vector(types.float64, vector.count)
+    return wide(vector), lambda context, builder, _, given: builder.fpext(
+        given[0], context.get_value_type(wide)
+    )
+
+
 @intrinsic
 def where(_: Any, bits: Any, if_set: Any, if_clear: Vector) -> _Typed:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        flags = builder.bitcast(
-            builder.trunc(arguments[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)
-        )
+        bits = builder.trunc(arguments[0], ir.IntType(if_clear.count))
+        flags = builder.bitcast(bits, ir.VectorType(ir.IntType(1), if_clear.count))
         return builder.select(
             flags, _as_vector(context, builder, arguments[1], if_set, if_clear), arguments[2]
         )
@@ -140,6 +182,16 @@ def sqrt(_: Any, vector: Vector) -> _Typed:
         )
 
     return vector(vector), emit
+
+
+@intrinsic
+def add_in_order(_: Any, total: Any, vector: Vector) -> _Typed:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return reduce(
+            builder.fadd, [builder.extract_element(arguments[1], _I32(i)) for i in range(WIDTH)], arguments[0]
+        )
+
+    return types.float64(types.float64, vector), emit
 
 
 @intrinsic

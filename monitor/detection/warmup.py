@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from explainer.compiled import Floats
-from explainer.scan import LANES, squared_distances
+from explainer.compiled import Floats, kernel
+from explainer.ranking import nth_smallest, whole_blocks
 from monitor.detection.calibration import noise_margin
 from monitor.detection.scales import robust_scale
 from monitor.detection.trail import SPAN, trends_of
@@ -51,13 +51,25 @@ def _trends(rows: Floats, sensors: np.ndarray, numeric: int) -> Floats:
 
 def _stand_apart(rows: Floats, scale: Floats) -> np.ndarray:
     """By the distance to the nearest 15% of the rows: LOF's own k would let a cluster of faults hide."""
-    columns = np.full((len(scale), -(-len(rows) // LANES) * LANES), np.inf)
-    columns[:, : len(rows)] = rows.T
-    landmarks = np.ascontiguousarray(thinned(rows, 128))
-    d2 = np.array([squared_distances(columns, 1 / scale, len(scale), x)[: len(rows)] for x in landmarks])
-    rank = int(FAULTY_SHARE * len(landmarks))
-    reach = np.sqrt(np.partition(d2.T.copy(), rank, axis=1)[:, rank])
+    landmarks = thinned(rows, 128)
+    reach = np.sqrt(_reach2(np.ascontiguousarray(rows), landmarks.T.copy(), 1 / scale))
     usual, upper, most = np.quantile(reach, [0.5, 0.75, 1 - FAULTY_SHARE])
     beyond_noise = (1 + noise_margin(len(scale))) * max(usual, 1.3)
     beyond_own_tail = usual + 6 * (upper - usual)
     return reach > max(beyond_noise, beyond_own_tail, most)
+
+
+@kernel
+def _reach2(rows: Floats, landmarks: Floats, weights: Floats) -> Floats:
+    """Each row's squared distance to the nearest 15% of the landmarks (features, count)."""
+    count = landmarks.shape[1]
+    reach2, d2 = np.empty(len(rows)), np.full(whole_blocks(count), np.inf)
+    for row in range(len(rows)):
+        for i in range(count):
+            d2[i] = 0.0
+        for f in range(len(weights)):
+            value, weight = rows[row, f], weights[f]
+            for i in range(count):
+                d2[i] += ((value - landmarks[f, i]) * weight) ** 2
+        reach2[row] = nth_smallest(d2, int(FAULTY_SHARE * count) + 1)
+    return reach2

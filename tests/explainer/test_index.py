@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from sklearn.neighbors import LocalOutlierFactor
 
 from explainer.index import NeighbourIndex
+from explainer.sketch import lower_bounds
 
 
 def refit(window, x, k):
@@ -22,10 +23,10 @@ def by_definition(rows, k, floor=0.0, weights=1.0, categorical=0):
     gaps = rows[:, None] - rows[None]
     if categorical:
         gaps[..., -categorical:] = gaps[..., -categorical:] != 0
-    distance = np.sqrt(((gaps * weights) ** 2).sum(axis=2))
-    np.fill_diagonal(distance, np.inf)
-    knn = len(rows) - 1 - np.argsort(distance[:, ::-1], kind="stable")[:, : min(k, len(rows) - 1)]
-    near = np.take_along_axis(distance, knn, axis=1)
+    distance2 = ((gaps * weights) ** 2).sum(axis=2)
+    np.fill_diagonal(distance2, np.inf)
+    knn = len(rows) - 1 - np.argsort(distance2[:, ::-1], kind="stable")[:, : min(k, len(rows) - 1)]
+    near = np.sqrt(np.take_along_axis(distance2, knn, axis=1))
     lrd = 1 / (np.maximum(np.maximum(near, near[:, -1][knn]), floor).mean(axis=1) + 1e-10)
     return lrd[knn].mean(axis=1) / lrd
 
@@ -94,6 +95,50 @@ def test_ties_go_to_the_newer_row(steps, floor, categorical, seed, k, features):
             np.testing.assert_allclose(
                 index.scores(), by_definition(window, k, floor, weights, categorical), rtol=1e-9
             )
+
+
+def far_apart_clusters(random, features):
+    return random.normal(size=features) + random.choice([0, 1e5, 3e7, -1e12])
+
+
+def mixed_magnitudes(random, features):
+    return random.normal(size=features) * 10.0 ** random.choice([-25, -8, 0, 16, 25])
+
+
+def near_ties(random, features):
+    """Apart by less than a float32 can tell."""
+    return random.integers(0, 3, features) * 1000 + 1e-6 * random.normal(size=features)
+
+
+@pytest.mark.parametrize("draw", [far_apart_clusters, mixed_magnitudes, near_ties])
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(steps=STEPS, seed=SHAPES["seed"], k=st.integers(1, 25), features=st.integers(1, 7))
+def test_scores_stay_exact_where_float32_is_blind(draw, steps, seed, k, features):
+    random = np.random.default_rng(seed)
+    index = NeighbourIndex(features, k, 200)
+    for window in run_steps(index, steps, lambda: draw(random, features)):
+        x = draw(random, features)
+        assert index.score(x) == pytest.approx(by_definition(np.vstack([window, x]), k)[-1], rel=1e-9)
+
+
+@pytest.mark.parametrize("draw", [far_apart_clusters, mixed_magnitudes, near_ties])
+@pytest.mark.parametrize("features", [1, 8, 700])
+def test_the_sketch_never_overstates_a_distance(draw, features):
+    random = np.random.default_rng(features)
+    rows = np.array([draw(random, features) for _ in range(300)])
+    index = filled(rows, 5)
+    index.reweigh(10.0 ** random.uniform(-3, 3, features))
+    for x in rows[:40]:
+        assert (lower_bounds(index.graph, x)[:300] <= (((rows - x) * index.weights) ** 2).sum(axis=1)).all()
+
+
+def test_the_sketch_stays_sharp_through_a_drift_and_a_wild_value():
+    rows = np.random.default_rng(8).normal(size=(1000, 3))
+    rows[100:] += 1e9
+    rows[[768, 896]] = 1e20  # each begins a lap of the ring
+    index = filled(rows, 5, capacity=100)
+    bounds = np.sort(lower_bounds(index.graph, rows[-1]))[:100]
+    np.testing.assert_allclose(bounds, np.sort(((rows[-100:] - rows[-1]) ** 2).sum(axis=1)), rtol=0.01)
 
 
 def test_a_case_derived_on_paper():
