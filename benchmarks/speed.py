@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.streams import healthy_pump
 from benchmarks.timing import Timing, time_each
 from explainer.compiled import Floats
-from explainer.index import NeighbourIndex, _aligned
+from explainer.index import NeighbourIndex
+from explainer.memory import aligned
 
 K, WINDOW = 20, 1000
 OURS = "Inlier's index"
@@ -103,7 +104,7 @@ def bare_scans(columns: Floats, points: Floats, out: Floats) -> None:
 
 def time_bare_scan(index: NeighbourIndex) -> float:
     points, out = gaussian(200), np.empty(len(index.graph.rows))
-    columns = _aligned(index.graph.rows.shape[::-1], np.float64, 0.0)
+    columns = aligned(index.graph.rows.shape[::-1], np.float64)
     columns[:] = index.graph.rows.T
     bare_scans(columns, points, out)
     return time_each(lambda _: bare_scans(columns, points, out), range(5)).mean / len(points)

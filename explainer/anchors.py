@@ -12,8 +12,8 @@ from explainer.graph import NUMERIC, UNLISTED, K
 from explainer.lists import list_neighbours
 from explainer.lof import EPSILON, score
 from explainer.problem import LOWER, START, UPPER, Mask, Problem, snap
-from explainer.scan import nearest
-from explainer.sketch import lower_bounds
+from explainer.scan import nearest, new_scan
+from explainer.sketch import bound_distances
 
 _BISECTIONS = 6
 _GOLDEN, _ROOT_2 = (5**0.5 - 1) / 2, 2**0.5  # their multiples spread evenly over [0, 1)
@@ -32,7 +32,12 @@ def best_fits(problem: Problem, free: Mask, wanted: int) -> tuple[Slots, float, 
     for f in range(len(free)):
         box[0, f], box[1, f] = (moves[LOWER, f], moves[UPPER, f]) if free[f] else (np.inf, -np.inf)
         held[f] = np.nan if free[f] else held[f]
-    rows, near2 = nearest(graph, moves[START], box, lower_bounds(graph, held), max(wanted, _FEWEST_ROWS))
+    scan = new_scan(graph, max(wanted, _FEWEST_ROWS))
+    bound_distances(graph, held, scan.d2)
+    rows, near2 = (
+        scan.near[: nearest(graph, moves[START], box, scan, max(wanted, _FEWEST_ROWS))].copy(),
+        scan.near2,
+    )
     k = min(graph.sizes[K], len(rows))
     misfit, shares, mean_distance, density = 0.0, 0.0, 0.0, 0.0
     for i in range(k):

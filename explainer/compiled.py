@@ -33,16 +33,6 @@ def leaf(function: _Function) -> _Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def pinned(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
-    """A kernel's entry point for arguments typed like the examples, which it does not check.
-
-    Numba's own dispatch takes two microseconds to work out the type of a tuple of arrays.
-    """
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
-        return function
-    return cast(Callable[..., Any], function.compile(tuple(map(numba.typeof, examples))))
-
-
 def _compile(function: _Function, **options: bool) -> _Function:
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
         function

@@ -6,8 +6,7 @@ from explainer import lof
 from explainer.compiled import Floats, Slots
 from explainer.graph import NUMERIC, K
 from explainer.problem import GRID, LOWER, PRICE, START, UPPER, Candidate, Problem, snap
-from explainer.scan import nearest
-from explainer.sketch import lower_bounds
+from explainer.scan import nearest_rows
 
 _OVERSHOOTS = (1.0, 1.01, 1.03, 1.1, 1.2, 1.5, 2.0)
 
@@ -57,8 +56,7 @@ class Frame:
         return offsets, np.einsum("ij,ij->j", differences, differences)
 
     def nearest_rows(self, point: Floats, wanted: int) -> tuple[Slots, Floats]:
-        graph = self.problem.graph
-        return nearest(graph, point, None, lower_bounds(graph, point), wanted)
+        return nearest_rows(self.problem.graph, point, wanted)
 
     def verify(self, move: Floats, target: float) -> Candidate:
         """The move's point, on the grid, with its exact score. If rounding spoils it, go a little further."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import float32, float64, int32, int64, types
 from numpy.typing import NDArray
 
 from explainer.compiled import Floats, Slots
@@ -25,7 +26,17 @@ class Graph(NamedTuple):
     centre: Floats  # (features,), the sketch's origin
     neighbours: Slots  # (slots, width): entry j is the j-th neighbour; entry 0 and padding are the row
     distance2: Floats  # (slots, width): d_j squared; 0 for entry 0 and inf for padding
-    k_distance2: Floats  # (slots, 2): entries k - 1 and k of distance2, packed to stay in the cache
+    k_distance2: Floats  # (slots, 2): entries k - 1 and k of distance2, packed for the cache; or UNLISTED
     radius2: Floats  # (slots,): no row outside the list is nearer than this; or UNLISTED
     expires: Slots  # (slots,): the first eviction that can touch the list
     sizes: NDArray[np.int64]  # indexed by HEAD (the oldest row's slot), COUNT, K and NUMERIC
+
+
+GRAPH_TYPE = types.NamedTuple(
+    [
+        *(float64[:, ::1], float64[::1], float32[:, :, ::1], float64[::1]),
+        *(int32[:, ::1], float64[:, ::1], float64[:, ::1], float64[::1], int32[::1], int64[::1]),
+    ],
+    Graph,
+)
+"""Numba's type for a Graph."""

@@ -1,16 +1,14 @@
 """The exact incremental kNN index of a sliding window."""
 
-import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from explainer import lists, lof, sketch
-from explainer.compiled import Floats, leaf, pinned
+from explainer.compiled import Floats
 from explainer.graph import HEAD, UNLISTED, Graph
-from explainer.lists import insert
-from explainer.lof import score, score_and_insert
+from explainer.handle import handle_of, insert_in, score_and_insert_in, score_in
+from explainer.memory import aligned
 from explainer.simd import BLOCK
 
 
@@ -60,7 +58,7 @@ class NeighbourIndex:
 
         A window of fewer than k rows uses them all as neighbours, as scikit-learn does.
         """
-        return _hot.score(self.graph, x, self.floor)
+        return score_in(self._handle, x, self.floor)
 
     def scores(self) -> Floats:
         """The LOF of each row within the window, oldest first."""
@@ -73,13 +71,13 @@ class NeighbourIndex:
 
     def insert(self, x: Floats) -> None:
         """Add x, and evict the oldest row if the window was full."""
-        _hot.insert(self.graph, x, self.capacity)
+        insert_in(self._handle, x, self.capacity)
         if self._count < self.capacity:
             self._count_one_more()
 
     def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
         """`score`, then `insert` unless the score is above a limit, for little more than the price of one."""
-        score = _hot.score_and_insert(self.graph, x, self.floor, self.capacity, unless_above)
+        score = score_and_insert_in(self._handle, x, self.floor, self.capacity, unless_above)
         if self._count < self.capacity and not score > unless_above:
             self._count_one_more()
         return score
@@ -96,12 +94,11 @@ class NeighbourIndex:
 
     def reweigh(self, weights: Floats) -> None:
         self.graph.weights[:] = weights
-        self.graph.radius2[:] = UNLISTED
-        self.graph.expires[:] = -1
+        lists.unlist_all(self.graph)
         sketch.redraw(self.graph)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "graph": (self.rows(), self.weights)}
+        return {**vars(self), "graph": (self.rows(), self.weights), "_handle": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -118,62 +115,17 @@ class NeighbourIndex:
         slots = (min(2 * self._count, self.capacity) // BLOCK + 1) * BLOCK
         width = -(-(self.k + max(self.k // 2, 4) + 1) // 8) * 8
         self.graph = Graph(
-            rows=_aligned((slots, features), np.float64, 0.0),
+            rows=aligned((slots, features), np.float64),
             weights=np.array(weights, np.float64),
-            sketch=_aligned((slots // BLOCK, features, BLOCK), np.float32, np.inf),
+            sketch=aligned((slots // BLOCK, features, BLOCK), np.float32, np.inf),
             centre=np.zeros(features),
-            neighbours=_aligned((slots, width), np.int32, 0),
-            distance2=_aligned((slots, width), np.float64, 0.0),
-            k_distance2=_aligned((slots, 2), np.float64, 0.0),
-            radius2=_aligned((slots,), np.float64, UNLISTED),
-            expires=_aligned((slots,), np.int32, -1),
+            neighbours=aligned((slots, width), np.int32),
+            distance2=aligned((slots, width), np.float64),
+            k_distance2=aligned((slots, 2), np.float64, UNLISTED),
+            radius2=aligned((slots,), np.float64, UNLISTED),
+            expires=aligned((slots,), np.int32, -1),
             sizes=np.array([0, self._count, self.k, self.numeric], np.int64),
         )
         self.graph.rows[: self._count] = rows
+        self._handle = handle_of(self.graph)
         sketch.redraw(self.graph)
-
-
-@leaf
-def _score(graph: Graph, x: Floats, floor: float) -> float:
-    return score(graph, x, floor)
-
-
-@leaf
-def _insert(graph: Graph, x: Floats, capacity: int) -> None:
-    insert(graph, x, capacity)
-
-
-@leaf
-def _score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unless_above: float) -> float:
-    return score_and_insert(graph, x, floor, capacity, unless_above)
-
-
-class _HotKernels:
-    """The kernels that run for every record, each compiled or loaded on its first use."""
-
-    @cached_property
-    def score(self) -> Any:
-        return pinned(_score, *self._examples(), 0.0)
-
-    @cached_property
-    def insert(self) -> Any:
-        return pinned(_insert, *self._examples(), 0)
-
-    @cached_property
-    def score_and_insert(self) -> Any:
-        return pinned(_score_and_insert, *self._examples(), 0.0, 0, 0.0)
-
-    @staticmethod
-    def _examples() -> tuple[Graph, Floats]:
-        return NeighbourIndex(2, 1, 1).graph, np.zeros(2)
-
-
-_hot = _HotKernels()
-
-
-def _aligned(shape: tuple[int, ...], kind: type, value: float) -> Any:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    spare: Any = np.full(size + 16, value, kind) if value else np.zeros(size + 16, kind)
-    start = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[start : start + size].reshape(shape)

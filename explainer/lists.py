@@ -10,8 +10,9 @@ from numba import int32, int64, uint32, uint64
 
 from explainer.compiled import Floats, Slots, kernel, leaf
 from explainer.graph import COUNT, HEAD, UNLISTED, Graph, K
+from explainer.memory import scratch
 from explainer.ranking import OVERRUN, collect
-from explainer.scan import nearest, reached_by
+from explainer.scan import Scan, nearest, new_scan, pick_reached
 from explainer.simd import (
     BLOCK,
     WIDTH,
@@ -25,7 +26,7 @@ from explainer.simd import (
     successors,
     where,
 )
-from explainer.sketch import draw, erase, is_filled, lower_bounds, redraw
+from explainer.sketch import bound_distances, draw, erase, is_filled, redraw
 
 
 @leaf
@@ -56,16 +57,27 @@ def _note_k_distances(graph: Graph, slot: int) -> None:
 
 
 @leaf
-def _store_list(graph: Graph, slot: int, near: Slots, near2: Floats) -> None:
+def _store_list(graph: Graph, slot: int, scan: Scan, found: int) -> None:
     neighbours, distance2 = graph.neighbours[slot], graph.distance2[slot]
     neighbours[0], distance2[0] = slot, 0.0
-    for j in range(len(near)):
-        neighbours[j + 1], distance2[j + 1] = near[j], near2[j]
-    for j in range(len(near) + 1, len(neighbours)):
+    for j in range(found):
+        neighbours[j + 1], distance2[j + 1] = scan.near[j], scan.near2[j]
+    for j in range(found + 1, len(neighbours)):
         neighbours[j], distance2[j] = slot, np.inf
     graph.radius2[slot] = distance2[-1]
     graph.expires[slot] = _oldest_listed(graph.neighbours, slot, graph.sizes[HEAD])
     _note_k_distances(graph, slot)
+
+
+@leaf
+def _unlist(graph: Graph, slot: int) -> None:
+    graph.radius2[slot], graph.k_distance2[slot, 1], graph.expires[slot] = UNLISTED, UNLISTED, -1
+
+
+@leaf
+def unlist_all(graph: Graph) -> None:
+    for slot in range(len(graph.radius2)):
+        _unlist(graph, slot)
 
 
 @leaf
@@ -75,11 +87,10 @@ def list_length(graph: Graph) -> int:
 
 @kernel
 def list_neighbours(graph: Graph, slot: int) -> None:
-    x = graph.rows[slot]
-    d2 = lower_bounds(graph, x)
-    d2[slot] = np.inf
-    near, near2 = nearest(graph, x, None, d2, list_length(graph))
-    _store_list(graph, slot, near, near2)
+    x, scan = graph.rows[slot], new_scan(graph, list_length(graph))
+    bound_distances(graph, x, scan.d2)
+    scan.d2[slot] = np.inf
+    _store_list(graph, slot, scan, nearest(graph, x, None, scan, list_length(graph)))
 
 
 @leaf
@@ -109,9 +120,9 @@ def _add_listed(graph: Graph, holder: int, new: int, new2: float) -> None:
 
 
 @leaf
-def link(graph: Graph, x: Floats, d2: Floats, near: Slots, near2: Floats, reached: Slots) -> None:
+def link(graph: Graph, x: Floats, scan: Scan, found: int, picked: int) -> None:
     """Add x as the newest row, given what a scan found. The ring must have room."""
-    radius2 = graph.radius2
+    radius2, d2, reached = graph.radius2, scan.d2, scan.picked[:picked]
     slot = (graph.sizes[HEAD] + graph.sizes[COUNT]) % len(radius2)
     prefetch_lists(graph, reached)
     for q in reached:
@@ -123,7 +134,7 @@ def link(graph: Graph, x: Floats, d2: Floats, near: Slots, near2: Floats, reache
     for f in range(len(x)):
         graph.rows[slot, f] = x[f]
     graph.sizes[COUNT] += 1
-    _store_list(graph, slot, near, near2)
+    _store_list(graph, slot, scan, found)
     if slot:
         draw(graph, slot)
     else:  # once a lap, so that the sketch's centre follows a drift
@@ -154,9 +165,9 @@ def evict(graph: Graph) -> None:
     gone, k = graph.sizes[HEAD], graph.sizes[K]
     head = (gone + 1) % len(radius2)
     graph.sizes[HEAD], graph.sizes[COUNT] = head, graph.sizes[COUNT] - 1
-    radius2[gone], expires[gone] = UNLISTED, -1
+    _unlist(graph, gone)
     erase(graph, gone)
-    holders, count = np.empty(len(expires) + OVERRUN, np.int32), 0
+    holders, count = scratch(len(expires) + OVERRUN, np.int32), 0
     for start in range(0, len(expires), BLOCK):
         count = collect(equal(load_block(expires, start), gone), start, holders, count)
     prefetch_lists(graph, holders[:count])
@@ -166,7 +177,7 @@ def evict(graph: Graph) -> None:
         q = uint64(holders[i])
         _note_k_distances(graph, int64(q))
         if distance2[q, k] == np.inf and radius2[q] != np.inf:
-            radius2[q], expires[q] = UNLISTED, -1
+            _unlist(graph, int64(q))
         else:
             expires[q] = _oldest_listed(graph.neighbours, int64(q), head)
 
@@ -175,6 +186,7 @@ def evict(graph: Graph) -> None:
 def insert(graph: Graph, x: Floats, capacity: int) -> None:
     if graph.sizes[COUNT] == capacity:
         evict(graph)
-    d2 = lower_bounds(graph, x)
-    near, near2 = nearest(graph, x, None, d2, list_length(graph))
-    link(graph, x, d2, near, near2, reached_by(graph, x, d2))
+    scan = new_scan(graph, list_length(graph))
+    bound_distances(graph, x, scan.d2)
+    found = nearest(graph, x, None, scan, list_length(graph))
+    link(graph, x, scan, found, pick_reached(graph, x, scan))

@@ -9,9 +9,10 @@ from numba import int64, uint64
 from explainer.compiled import Floats, Slots, kernel, leaf
 from explainer.graph import COUNT, HEAD, UNLISTED, Graph, K
 from explainer.lists import evict, link, list_length, list_neighbours, prefetch_lists
-from explainer.scan import nearest, reached_by
+from explainer.memory import scratch
+from explainer.scan import nearest, new_scan, pick_reached
 from explainer.simd import WIDTH, load, sqrt, store
-from explainer.sketch import lower_bounds
+from explainer.sketch import bound_distances
 
 EPSILON = 1e-10
 """Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
@@ -19,16 +20,16 @@ EPSILON = 1e-10
 
 @leaf
 def _list_two_hops(graph: Graph, knn: Slots) -> None:
-    neighbours, radius2 = graph.neighbours, graph.radius2
+    neighbours, outer2 = graph.neighbours, graph.k_distance2[:, 1]
     prefetch_lists(graph, knn)
     for o in knn:
-        if radius2[uint64(o)] == UNLISTED:
+        if outer2[uint64(o)] == UNLISTED:
             list_neighbours(graph, int64(o))
         least = np.inf
         for j in range(uint64(1), uint64(len(knn) + 1)):
-            least = min(least, radius2[uint64(neighbours[uint64(o), j])])
+            least = min(least, outer2[uint64(neighbours[uint64(o), j])])
         for j in range(1, len(knn) + 1 if least == UNLISTED else 0):
-            if radius2[neighbours[o, j]] == UNLISTED:
+            if outer2[neighbours[o, j]] == UNLISTED:
                 list_neighbours(graph, int64(neighbours[o, j]))
 
 
@@ -59,7 +60,7 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
     """
     if len(knn) == 0:
         return np.nan
-    k, reach = uint64(len(knn)), np.empty(-(-len(knn) * len(knn) // WIDTH) * WIDTH)
+    k, reach = uint64(len(knn)), scratch(-(-len(knn) * len(knn) // WIDTH) * WIDTH, np.float64)
     _reach_of_neighbours(graph, d2, knn, floor * floor, reach)
     x_reach, lrd_sum = 0.0, 0.0
     for i in range(k):
@@ -73,24 +74,26 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
 
 @kernel
 def score(graph: Graph, x: Floats, floor: float) -> float:
-    d2 = lower_bounds(graph, x)
-    knn = nearest(graph, x, None, d2, graph.sizes[K])[0]
+    scan = new_scan(graph, graph.sizes[K])
+    bound_distances(graph, x, scan.d2)
+    knn = scan.near[: nearest(graph, x, None, scan, graph.sizes[K])]
     _list_two_hops(graph, knn)
-    reached_by(graph, x, d2)
-    return lof_as_member(graph, d2, knn, floor)
+    pick_reached(graph, x, scan)
+    return lof_as_member(graph, scan.d2, knn, floor)
 
 
 @kernel
 def score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unless_above: float) -> float:
     """Score, insert and evict on one scan. The ring needs a slot beyond `capacity`."""
-    d2 = lower_bounds(graph, x)
-    near, near2 = nearest(graph, x, None, d2, list_length(graph))
-    knn = near[: graph.sizes[K]]
+    scan = new_scan(graph, list_length(graph))
+    bound_distances(graph, x, scan.d2)
+    found = nearest(graph, x, None, scan, list_length(graph))
+    knn = scan.near[: min(found, graph.sizes[K])]
     _list_two_hops(graph, knn)
-    reached = reached_by(graph, x, d2)
-    lof = lof_as_member(graph, d2, knn, floor)
+    picked = pick_reached(graph, x, scan)
+    lof = lof_as_member(graph, scan.d2, knn, floor)
     if not lof > unless_above:
-        link(graph, x, d2, near, near2, reached)
+        link(graph, x, scan, found, picked)
         if graph.sizes[COUNT] > capacity:
             evict(graph)
     return lof

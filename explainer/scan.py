@@ -1,17 +1,36 @@
-"""One pass over the window: the rows nearest to a point, and the lists that the point would enter.
+"""One pass over the window: the rows nearest to a point, and the lists that the point would enter."""
 
-`d2` starts as the sketch's lower bounds, and is made exact for each row that matters.
-"""
+from typing import NamedTuple
 
+import numba
 import numpy as np
 from numba import int64, uint64
 
 from explainer.compiled import Floats, Slots, kernel, leaf
 from explainer.graph import HEAD, NUMERIC, Graph
+from explainer.memory import scratch
 from explainer.ranking import OVERRUN, collect, enclosing_bound, rank, select, whole_blocks
 from explainer.simd import BLOCK, WIDTH, add_in_order, at_most, load, load_block, minus, prefetch, times
+from explainer.sketch import bound_distances
 
 _LOOSENESS = 1.01  # of a lower bound, as a rule
+
+
+class Scan(NamedTuple):
+    """Working memory."""
+
+    d2: Floats  # (slots,): the sketch's lower bounds, made exact for each row that is picked
+    picked: Slots  # the rows that the bounds could not rule out
+    near: Slots  # the nearest rows, nearest first, and then room to sort in
+    near2: Floats  # their squared distances
+
+
+@numba.njit(inline="always")
+def new_scan(graph: Graph, wanted: int) -> Scan:
+    """It lasts until the calling kernel returns."""
+    slots, room = len(graph.rows), 2 * whole_blocks(2 * wanted)
+    d2, picked = scratch(slots, np.float64), scratch(slots + OVERRUN, np.int32)
+    return Scan(d2, picked, scratch(room, np.int32), scratch(room, np.float64))
 
 
 @leaf
@@ -35,25 +54,14 @@ def _distance2(graph: Graph, x: Floats, box: Floats | None, slot: int) -> float:
     return total
 
 
-@kernel
-def nearest(graph: Graph, x: Floats, box: Floats | None, d2: Floats, wanted: int) -> tuple[Slots, Floats]:
-    """The slots of the `wanted` nearest rows and their d2, nearest first. Of equals the newer is nearer.
+@leaf
+def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int) -> int:
+    """Put the `wanted` nearest rows in the scan, and return their number. Of equals the newer is nearer.
 
     With a box (2, features), x may move to any value between a feature's two bounds at no cost.
     """
-    room = whole_blocks(2 * wanted)
-    slots, values = np.empty(2 * room + len(d2) + OVERRUN, np.int32), np.empty(2 * room)
-    found = _nearest(graph, x, box, d2, wanted, slots, values)
-    return slots[:found], values[:found]
-
-
-@leaf
-def _nearest(
-    graph: Graph, x: Floats, box: Floats | None, d2: Floats, wanted: int, slots: Slots, values: Floats
-) -> int:
-    room = len(values) // 2
-    best, pool, candidates = slots[:room], slots[room : 2 * room], slots[2 * room :]
-    best2, pool2 = values[:room], values[room:]
+    d2, candidates, room = scan.d2, scan.picked, len(scan.near) // 2
+    best, best2, pool, pool2 = scan.near[:room], scan.near2[:room], scan.near[room:], scan.near2[room:]
     limit = min(enclosing_bound(d2, wanted, pool2), 1e308) * _LOOSENESS
     while True:
         count, wrapped = select(d2, limit, candidates), 0
@@ -79,10 +87,10 @@ def _nearest(
         limit = best2[wanted - 1]
 
 
-@kernel
-def reached_by(graph: Graph, x: Floats, d2: Floats) -> Slots:
-    """The slots of the lists that x may fall within the radius of. Their d2 becomes exact."""
-    reached, count = np.empty(len(d2) + OVERRUN, np.int32), 0
+@leaf
+def pick_reached(graph: Graph, x: Floats, scan: Scan) -> int:
+    """Pick the rows whose lists x may fall within the radius of, and return how many there are."""
+    d2, reached, count = scan.d2, scan.picked, 0
     for start in range(0, len(d2), BLOCK):
         count = collect(
             at_most(load_block(d2, start), load_block(graph.radius2, start)), start, reached, count
@@ -91,4 +99,13 @@ def reached_by(graph: Graph, x: Floats, d2: Floats) -> Slots:
         prefetch(graph.rows, reached[i] * len(x))
     for i in range(uint64(count)):
         d2[uint64(reached[i])] = _distance2(graph, x, None, reached[i])
-    return reached[:count]
+    return count
+
+
+@kernel
+def nearest_rows(graph: Graph, x: Floats, wanted: int) -> tuple[Slots, Floats]:
+    """Their slots and their squared distances, nearest first."""
+    scan = new_scan(graph, wanted)
+    bound_distances(graph, x, scan.d2)
+    found = nearest(graph, x, None, scan, wanted)
+    return scan.near[:found].copy(), scan.near2[:found].copy()

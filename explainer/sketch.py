@@ -9,7 +9,22 @@ from numba import float32, uint64
 
 from explainer.compiled import Floats, kernel, leaf
 from explainer.graph import COUNT, HEAD, NUMERIC, Graph
-from explainer.simd import BLOCK, block_of, equal, larger, load_block, minus, plus, store, times, where, widen
+from explainer.memory import scratch
+from explainer.simd import (
+    BLOCK,
+    WIDTH,
+    block_of,
+    equal,
+    larger,
+    load_block,
+    minus,
+    plus,
+    prefetch,
+    store,
+    times,
+    where,
+    widen,
+)
 
 _LARGEST = 1e15  # clipping only shortens distances, and keeps every sum of squares within float32
 
@@ -55,21 +70,22 @@ def redraw(graph: Graph) -> None:
 
 
 @kernel
-def lower_bounds(graph: Graph, x: Floats) -> Floats:
-    """At most the squared distance from x to each slot; inf for an empty one. NaN leaves a feature out.
+def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> None:
+    """Fill bounds with at most the squared distance to each slot, or inf. NaN in x leaves a feature out.
 
     With d the distance, r the point's own from the centre and e = 2^-24, rounding to float32 lengthens
     d to at most d (1 + e) + 2 e r, whose square is below d^2 (1 + 2^-9) + 2^-35 r^2. The arithmetic
     adds a factor of 1 + e for each feature.
     """
     sketch, features, numeric = graph.sketch, len(x), graph.sizes[NUMERIC]
-    point, r2 = np.empty(features, np.float32), 0.0
+    point, r2 = scratch(features, np.float32), 0.0
     for f in range(features):
         point[f] = np.nan if np.isnan(x[f]) else _sketched(graph, f, x[f])
         r2 += point[f] ** 2 if f < numeric and not np.isnan(x[f]) else 0.0
     shrink, slack = 1 / (1 + 2.0**-9 + (features + 8) * 2.0**-22), 2.0**-35 * r2 + 1e-30
-    bounds = np.empty(len(graph.rows))
     for start in range(0, len(bounds), BLOCK):
+        for at in range(start, start + BLOCK, WIDTH):
+            prefetch(graph.radius2, at)  # the scan's next stop
         first = start * features
         total = where(equal(load_block(sketch, first), np.inf), np.inf, block_of(float32(0.0)))
         for f in range(numeric):
@@ -81,4 +97,3 @@ def lower_bounds(graph: Graph, x: Floats) -> Floats:
                 same = equal(load_block(sketch, first + f * BLOCK), point[f])
                 total = where(same, total, plus(total, min(graph.weights[f], _LARGEST) ** 2))
         store(bounds, start, widen(larger(minus(times(total, shrink), slack), 0.0)))
-    return bounds

@@ -7,7 +7,13 @@ from hypothesis import strategies as st
 from sklearn.neighbors import LocalOutlierFactor
 
 from explainer.index import NeighbourIndex
-from explainer.sketch import lower_bounds
+from explainer.sketch import bound_distances
+
+
+def lower_bounds(graph, x):
+    bounds = np.empty(len(graph.rows))
+    bound_distances(graph, x, bounds)
+    return bounds
 
 
 def refit(window, x, k):
