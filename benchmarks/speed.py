@@ -137,7 +137,7 @@ def grow() -> None:
         index = filled_index(rows[:settled], window)
         timing = time_each(index.score_and_insert, list(rows[settled:]))
         scans = f"{timing.mean / time_bare_scan(index):.1f}" if features == 8 else ""
-        size = sum(array.nbytes for array in index.graph) / window
+        size = sum(array.nbytes for array in index.graph if isinstance(array, np.ndarray)) / window
         each = 1e3 * timing.mean / window / features
         print(f"| {window:,} | {features} | {timing} | {each:.2f} | {scans} | {size:.0f} |", flush=True)
 

@@ -1,5 +1,7 @@
 """The events that Inlier publishes. Their fields are a promise: add, never rename or remove."""
 
+from functools import partial
+from operator import is_
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
@@ -12,7 +14,7 @@ Value = float | str
 
 def _optional(**details: Any) -> Any:
     """A field that is left out of the JSON when it has no value."""
-    return Field(default=None, exclude_if=lambda value: value is None, **details)
+    return Field(default=None, exclude_if=partial(is_, None), **details)
 
 
 class _Model(BaseModel):
@@ -119,4 +121,4 @@ EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="ty
 
 def encode(event: Event) -> bytes:
     """Strict JSON on one line: NaN and infinities in the record become null."""
-    return EVENT.dump_json(event)
+    return event.__pydantic_serializer__.to_json(event)  # twice as quick as through the union

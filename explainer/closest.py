@@ -9,7 +9,6 @@ from explainer.anchors import best_fits
 from explainer.compiled import Floats, Slots
 from explainer.explore import Walkers, explore
 from explainer.frame import Frame
-from explainer.graph import K
 from explainer.halfspaces import new_projection
 from explainer.patch import Patch, cut_patch, measure
 from explainer.problem import Candidate, Problem
@@ -37,7 +36,7 @@ class ClosestSearch:
     """
 
     def __init__(self, problem: Problem, target: float, budget: Budget) -> None:
-        self._size = max(budget.rows, 4 * int(problem.graph.sizes[K]))
+        self._size = max(budget.rows, 4 * problem.window.k)
         self._frame, self._target, self._budget = Frame(problem, self._size), target, budget
         self._projection = new_projection(len(self._frame.free))
         self._patch = cut_patch(self._frame, self._frame.own_rows)
@@ -71,7 +70,7 @@ class ClosestSearch:
     def _separation(self, point: Floats) -> float:
         """The first repair's own length, kept between a tenth and a half of its neighbourhood's radius."""
         frame = self._frame
-        radius = max(float(np.sqrt(frame.nearest_rows(point, frame.k)[1][-1])), frame.problem.floor)
+        radius = max(float(np.sqrt(frame.nearest_rows(point, frame.k)[1][-1])), frame.problem.window.floor)
         length = float(np.linalg.norm(frame.move(point)))
         return (min(max(length, radius / 10), radius / 2) or length / 10) * float(frame.prices.min())
 
@@ -106,8 +105,10 @@ class ClosestSearch:
                 # The rows that suit the features which cannot move may be far from x in those that can.
                 free = np.zeros(len(frame.problem.x), np.bool_)
                 free[frame.free] = True
-                fitting = best_fits(frame.problem, free, self._budget.walkers)[0]
-                self._take_in(frame.problem.graph.neighbours[fitting, : frame.k + 1].ravel())
+                fitting = best_fits(
+                    frame.problem.window.handle, frame.problem.moves, free, self._budget.walkers
+                )[0]
+                self._take_in(frame.problem.window.graph.neighbours[fitting, : frame.k + 1].ravel())
                 widened, scans = True, _PERSISTENCE * scans
         return None
 
@@ -128,10 +129,10 @@ class ClosestSearch:
         return grew
 
     def _tie_risk(self, point: Floats) -> float:
-        patch, d2 = self._patch, np.empty(len(self._patch.rest2))
-        measure(patch, self._frame.move(point) * self._frame.prices, d2)
+        frame, patch, d2 = self._frame, self._patch, np.empty(len(self._patch.rest2))
+        measure(patch, frame.move(point) * frame.prices, d2)
         nearest = d2.argsort(kind="stable")[: self._frame.k]
-        return tie_risk(patch.graph, patch.floor, patch.slots[nearest], d2[nearest])
+        return tie_risk(frame.problem.window.graph, patch.slots[nearest], d2[nearest])
 
     def _starts(self, patch: Patch, skip: int) -> Floats:
         """x itself, the rows whose surroundings reach nearest to it, and the normal rows that fit it best."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from explainer import lof
 from explainer.anchors import anchor, best_fits
 from explainer.compiled import Floats, kernel
 from explainer.index import NeighbourIndex
@@ -21,7 +20,7 @@ def reapply(problem: Problem, values: NewValues) -> Candidate:
         point[f] = value
     if not _is_allowed(problem.moves, point):
         return Candidate(point, np.inf)
-    return Candidate(point, lof.score(problem.graph, point, problem.floor))
+    return Candidate(point, problem.window.score(point))
 
 
 def retune(
@@ -32,7 +31,8 @@ def retune(
     free[list(values)] = True
     problem = pose(index, x, rules, readings, free)
     free &= problem.moves[LOWER] <= problem.moves[UPPER]
-    return Candidate(*anchor(problem, free, best_fits(problem, free, index.k)[0], goal.aim, 3))
+    rows = best_fits(index.handle, problem.moves, free, index.k)[0]
+    return Candidate(*anchor(index.handle, problem.moves, free, rows, goal.aim, 3))
 
 
 def drop_cleared(problem: Problem, repair: Candidate, changed: list[int], goal: Goal, turn: int) -> Candidate:
@@ -40,7 +40,7 @@ def drop_cleared(problem: Problem, repair: Candidate, changed: list[int], goal: 
     for f in changed[2 * turn % len(changed)], changed[(2 * turn + 1) % len(changed)]:
         point = repair.point.copy()
         point[f] = problem.moves[START, f]
-        if (score := lof.score(problem.graph, point, problem.floor)) <= goal.aim:
+        if (score := problem.window.score(point)) <= goal.aim:
             repair = Candidate(point, score)
     return repair
 
@@ -48,7 +48,7 @@ def drop_cleared(problem: Problem, repair: Candidate, changed: list[int], goal: 
 def probe(problem: Problem, goal: Goal) -> tuple[float, Fit]:
     """The score that one quick try reaches with every movable feature at once, and the rows that it used."""
     fit = best_fit(problem)
-    return anchor(problem, fit.movable, fit.rows, goal.threshold, 1)[1], fit
+    return anchor(problem.window.handle, problem.moves, fit.movable, fit.rows, goal.threshold, 1)[1], fit
 
 
 @kernel

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from explainer import lof
 from explainer.compiled import Floats, Slots
-from explainer.graph import NUMERIC, K
 from explainer.problem import GRID, LOWER, PRICE, START, UPPER, Candidate, Problem, snap
 from explainer.scan import nearest_rows
 
@@ -18,13 +16,13 @@ class Frame:
     """
 
     def __init__(self, problem: Problem, rows: int = 0) -> None:
-        graph, moves = problem.graph, problem.moves
+        index, moves = problem.window, problem.moves
         self.problem = problem
-        self._numeric = numeric = int(graph.sizes[NUMERIC])
+        self._numeric = numeric = index.numeric
         self.free = free = np.flatnonzero(
-            (moves[LOWER] <= moves[UPPER])[:numeric] & (graph.weights[:numeric] > 0)
+            (moves[LOWER] <= moves[UPPER])[:numeric] & (index.weights[:numeric] > 0)
         )
-        self._x, self._weights = problem.x[free], graph.weights[free]
+        self._x, self._weights = problem.x[free], index.weights[free]
         self._least = np.minimum(moves[LOWER], moves[START])[free]
         self._most = np.maximum(moves[UPPER], moves[START])[free]
         self.lower, self.upper = (
@@ -33,8 +31,8 @@ class Frame:
         )
         self.prices = moves[PRICE, free]
         self.stepped = np.flatnonzero(moves[GRID] > 0).tolist()
-        self.own_rows, near2 = self.nearest_rows(moves[START], max(rows, int(graph.sizes[K])))
-        self.k = min(len(near2), int(graph.sizes[K]))
+        self.own_rows, near2 = self.nearest_rows(moves[START], max(rows, index.k))
+        self.k = min(len(near2), index.k)
         self.k_distance = float(np.sqrt(near2[self.k - 1]))
 
     def point(self, move: Floats) -> Floats:
@@ -47,7 +45,7 @@ class Frame:
 
     def locate(self, rows: Slots) -> tuple[Floats, Floats]:
         """The rows as moves (free features, rows), and their squared distances in the other features."""
-        graph = self.problem.graph
+        graph = self.problem.window.graph
         differences = np.ascontiguousarray((graph.rows[rows] - self.problem.x).T)
         differences[self._numeric :] = np.abs(differences[self._numeric :]) > 0
         differences *= graph.weights[:, None]
@@ -56,7 +54,7 @@ class Frame:
         return offsets, np.einsum("ij,ij->j", differences, differences)
 
     def nearest_rows(self, point: Floats, wanted: int) -> tuple[Slots, Floats]:
-        return nearest_rows(self.problem.graph, point, wanted)
+        return nearest_rows(self.problem.window.graph, point, wanted)
 
     def verify(self, move: Floats, target: float) -> Candidate:
         """The move's point, on the grid, with its exact score. If rounding spoils it, go a little further."""
@@ -68,6 +66,6 @@ class Frame:
                 if point[f] != start:
                     snapped = snap(problem.moves, f, point[f])
                     point[f] = snapped if abs(snapped - point[f]) < abs(start - point[f]) else start
-            if (score := lof.score(problem.graph, point, problem.floor)) <= target:
+            if (score := problem.window.score(point)) <= target:
                 break
         return Candidate(point, score)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, float64, int32, int64, types
 from numpy.typing import NDArray
 
 from explainer.compiled import Floats, Slots
@@ -30,13 +29,4 @@ class Graph(NamedTuple):
     radius2: Floats  # (slots,): no row outside the list is nearer than this; or UNLISTED
     expires: Slots  # (slots,): the first eviction that can touch the list
     sizes: NDArray[np.int64]  # indexed by HEAD (the oldest row's slot), COUNT, K and NUMERIC
-
-
-GRAPH_TYPE = types.NamedTuple(
-    [
-        *(float64[:, ::1], float64[::1], float32[:, :, ::1], float64[::1]),
-        *(int32[:, ::1], float64[:, ::1], float64[:, ::1], float64[::1], int32[::1], int64[::1]),
-    ],
-    Graph,
-)
-"""Numba's type for a Graph."""
+    floor: float  # a lower limit on every reachability distance; 0 gives the textbook score

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from explainer import lists, lof, sketch
-from explainer.compiled import Floats
+from explainer.compiled import Floats, leaf
 from explainer.graph import HEAD, UNLISTED, Graph
-from explainer.handle import handle_of, insert_in, score_and_insert_in, score_in
+from explainer.handle import Handle, graph_of, handle_of
+from explainer.lists import evict, insert, list_all, unlist_all
+from explainer.lof import member_scores, score, score_and_insert
 from explainer.memory import aligned
 from explainer.simd import BLOCK
+from explainer.sketch import redraw
 
 
 class NeighbourIndex:
@@ -58,34 +60,34 @@ class NeighbourIndex:
 
         A window of fewer than k rows uses them all as neighbours, as scikit-learn does.
         """
-        return score_in(self._handle, x, self.floor)
+        return _score(self.handle, x)
 
     def scores(self) -> Floats:
         """The LOF of each row within the window, oldest first."""
-        return lof.member_scores(self.listed(), self.floor)
+        return member_scores(self.listed())
 
     def listed(self) -> Graph:
         """The graph with every neighbour list present, for kernels that read it directly."""
-        lists.list_all(self.graph)
+        list_all(self.graph)
         return self.graph
 
     def insert(self, x: Floats) -> None:
         """Add x, and evict the oldest row if the window was full."""
-        insert_in(self._handle, x, self.capacity)
+        _insert(self.handle, x, self.capacity)
         if self._count < self.capacity:
             self._count_one_more()
 
     def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
         """`score`, then `insert` unless the score is above a limit, for little more than the price of one."""
-        score = score_and_insert_in(self._handle, x, self.floor, self.capacity, unless_above)
-        if self._count < self.capacity and not score > unless_above:
+        lof = _score_and_insert(self.handle, x, self.capacity, unless_above)
+        if self._count < self.capacity and not lof > unless_above:
             self._count_one_more()
-        return score
+        return lof
 
     def evict(self) -> None:
         if not self._count:
             raise IndexError("the window is empty")
-        lists.evict(self.graph)
+        evict(self.graph)
         self._count -= 1
 
     def load(self, rows: Floats) -> None:
@@ -94,11 +96,11 @@ class NeighbourIndex:
 
     def reweigh(self, weights: Floats) -> None:
         self.graph.weights[:] = weights
-        lists.unlist_all(self.graph)
-        sketch.redraw(self.graph)
+        unlist_all(self.graph)
+        redraw(self.graph)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "graph": (self.rows(), self.weights), "_handle": None}
+        return {**vars(self), "graph": (self.rows(), self.weights), "handle": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -125,7 +127,23 @@ class NeighbourIndex:
             radius2=aligned((slots,), np.float64, UNLISTED),
             expires=aligned((slots,), np.int32, -1),
             sizes=np.array([0, self._count, self.k, self.numeric], np.int64),
+            floor=self.floor,
         )
         self.graph.rows[: self._count] = rows
-        self._handle = handle_of(self.graph)
-        sketch.redraw(self.graph)
+        self.handle = handle_of(self.graph)
+        redraw(self.graph)
+
+
+@leaf
+def _score(handle: Handle, x: Floats) -> float:
+    return score(graph_of(handle), x)
+
+
+@leaf
+def _insert(handle: Handle, x: Floats, capacity: int) -> None:
+    insert(graph_of(handle), x, capacity)
+
+
+@leaf
+def _score_and_insert(handle: Handle, x: Floats, capacity: int, unless_above: float) -> float:
+    return score_and_insert(graph_of(handle), x, capacity, unless_above)

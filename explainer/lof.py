@@ -1,7 +1,4 @@
-"""Exact Local Outlier Factors (Breunig et al., 2000), read off the neighbour lists.
-
-`floor` is a lower limit on every reachability distance; 0 gives the textbook score.
-"""
+"""Exact Local Outlier Factors (Breunig et al., 2000), read off the neighbour lists."""
 
 import numpy as np
 from numba import int64, uint64
@@ -34,9 +31,10 @@ def _list_two_hops(graph: Graph, knn: Slots) -> None:
 
 
 @leaf
-def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, floor2: float, reach: Floats) -> None:
+def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, reach: Floats) -> None:
     """reach[i * k + j] becomes the reachability from x's i-th neighbour to that one's j-th."""
     neighbours, distance2, k, one = graph.neighbours, graph.distance2, uint64(len(knn)), uint64(1)
+    floor2 = graph.floor**2
     packed, whole = graph.k_distance2, k == uint64(graph.sizes[K])  # k is less in a window of few rows
     for i in range(k):
         o = uint64(knn[i])
@@ -51,7 +49,7 @@ def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, floor2: float, re
 
 
 @kernel
-def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
+def lof_as_member(graph: Graph, d2: Floats, knn: Slots) -> float:
     """The LOF that x would have in window + [x], from its distances d2 and its neighbours knn.
 
     Nothing is inserted. With x present, the k-distance of any q is d(x, q) clipped to
@@ -61,29 +59,29 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots, floor: float) -> float:
     if len(knn) == 0:
         return np.nan
     k, reach = uint64(len(knn)), scratch(-(-len(knn) * len(knn) // WIDTH) * WIDTH, np.float64)
-    _reach_of_neighbours(graph, d2, knn, floor * floor, reach)
+    _reach_of_neighbours(graph, d2, knn, reach)
     x_reach, lrd_sum = 0.0, 0.0
     for i in range(k):
         o, o_reach = uint64(knn[i]), 0.0
         for j in range(k):
             o_reach += reach[i * k + j]
         lrd_sum += 1.0 / (o_reach / k + EPSILON)
-        x_reach += np.sqrt(max(d2[o], graph.distance2[o, k - uint64(1)], floor * floor))
+        x_reach += np.sqrt(max(d2[o], graph.distance2[o, k - uint64(1)], graph.floor**2))
     return lrd_sum / k * (x_reach / k + EPSILON)
 
 
 @kernel
-def score(graph: Graph, x: Floats, floor: float) -> float:
+def score(graph: Graph, x: Floats) -> float:
     scan = new_scan(graph, graph.sizes[K])
     bound_distances(graph, x, scan.d2)
     knn = scan.near[: nearest(graph, x, None, scan, graph.sizes[K])]
     _list_two_hops(graph, knn)
     pick_reached(graph, x, scan)
-    return lof_as_member(graph, scan.d2, knn, floor)
+    return lof_as_member(graph, scan.d2, knn)
 
 
 @kernel
-def score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unless_above: float) -> float:
+def score_and_insert(graph: Graph, x: Floats, capacity: int, unless_above: float) -> float:
     """Score, insert and evict on one scan. The ring needs a slot beyond `capacity`."""
     scan = new_scan(graph, list_length(graph))
     bound_distances(graph, x, scan.d2)
@@ -91,7 +89,7 @@ def score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unles
     knn = scan.near[: min(found, graph.sizes[K])]
     _list_two_hops(graph, knn)
     picked = pick_reached(graph, x, scan)
-    lof = lof_as_member(graph, scan.d2, knn, floor)
+    lof = lof_as_member(graph, scan.d2, knn)
     if not lof > unless_above:
         link(graph, x, scan, found, picked)
         if graph.sizes[COUNT] > capacity:
@@ -100,7 +98,7 @@ def score_and_insert(graph: Graph, x: Floats, floor: float, capacity: int, unles
 
 
 @kernel
-def member_scores(graph: Graph, floor: float) -> Floats:
+def member_scores(graph: Graph) -> Floats:
     """The LOF of every row within the window, oldest first. Every row must be listed."""
     neighbours, distance2 = graph.neighbours, graph.distance2
     head, count, ring = graph.sizes[HEAD], graph.sizes[COUNT], len(graph.radius2)
@@ -109,7 +107,7 @@ def member_scores(graph: Graph, floor: float) -> Floats:
     for row in range(count):
         o, reach = (head + row) % ring, 0.0
         for j in range(1, k + 1):
-            reach += np.sqrt(max(distance2[neighbours[o, j], k], distance2[o, j], floor * floor))
+            reach += np.sqrt(max(distance2[neighbours[o, j], k], distance2[o, j], graph.floor**2))
         lrd[o] = 1.0 / (reach / k + EPSILON)
     for row in range(count):
         o, lrd_sum = (head + row) % ring, 0.0

@@ -7,7 +7,6 @@ import numpy as np
 
 from explainer.anchors import best_fits, gaps
 from explainer.compiled import Floats, Slots
-from explainer.graph import K
 from explainer.limits import STEP, is_fixed
 from explainer.problem import LOWER, START, UPPER, Mask, Problem
 
@@ -57,14 +56,14 @@ def contradiction(problem: Problem, rules: Floats) -> Obstacle | None:
 
 def best_fit(problem: Problem) -> Fit:
     movable = problem.moves[LOWER] <= problem.moves[UPPER]
-    rows, _, strain = best_fits(problem, movable, problem.graph.sizes.item(K))
+    rows, _, strain = best_fits(problem.window.handle, problem.moves, movable, problem.window.k)
     return Fit(movable, rows, strain)
 
 
 def diagnose(problem: Problem, rules: Floats, fit: Fit) -> Obstacle:
     """Blame the features in which x stays farthest from the rows that it can come nearest to."""
     movable, rows, strain = fit
-    remaining = gaps(problem, movable, rows)[0].tolist()
+    remaining = gaps(problem.window.handle, problem.moves, movable, rows)[0].tolist()
     worst = sorted(range(len(remaining)), key=lambda f: -remaining[f])[:3]
     if strain > _BLAMELESS_STRAIN and remaining[worst[0]] > 0:
         fixed = is_fixed(rules, worst[0])

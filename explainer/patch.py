@@ -8,6 +8,7 @@ from numba import uint64
 from explainer.compiled import Floats, Slots, kernel
 from explainer.frame import Frame
 from explainer.graph import Graph
+from explainer.handle import Handle, graph_of
 from explainer.lof import EPSILON, lof_as_member
 from explainer.simd import BLOCK
 
@@ -15,8 +16,7 @@ from explainer.simd import BLOCK
 class Patch(NamedTuple):
     """Positions are moves times prices, so that the cheapest repair is the one nearest the origin."""
 
-    graph: Graph
-    floor: float
+    handle: Handle
     slots: Slots  # (rows,)
     offsets: Floats  # (free features, padded rows): each row as a move
     rest2: Floats  # (padded rows,): squared distance in the other features; inf for padding
@@ -28,19 +28,19 @@ class Patch(NamedTuple):
 
 
 def cut_patch(frame: Frame, rows: Slots) -> Patch:
-    graph, floor, k = frame.problem.graph, frame.problem.floor, frame.k
+    index = frame.problem.window
     padded = -(-len(rows) // BLOCK) * BLOCK
     offsets, rest2 = np.zeros((len(frame.free), padded)), np.full(padded, np.inf)
     offsets[:, : len(rows)], rest2[: len(rows)] = frame.locate(rows)
-    inner, lrd, oddness = _densities(graph, floor, rows, k)
+    inner, lrd, oddness = _densities(index.graph, rows, frame.k)
     box = np.array([frame.lower * frame.prices, frame.upper * frame.prices, 1 / frame.prices])
-    slot_d2 = np.full(len(graph.radius2), np.inf)
-    return Patch(graph, floor, rows, offsets, rest2, inner, lrd, oddness, box, slot_d2)
+    slot_d2 = np.full(len(index.graph.rows), np.inf)
+    return Patch(index.handle, rows, offsets, rest2, inner, lrd, oddness, box, slot_d2)
 
 
 @kernel
-def _densities(graph: Graph, floor: float, rows: Slots, k: int) -> tuple[Floats, Floats, Floats]:
-    neighbours, distance2 = graph.neighbours, graph.distance2
+def _densities(graph: Graph, rows: Slots, k: int) -> tuple[Floats, Floats, Floats]:
+    neighbours, distance2, floor = graph.neighbours, graph.distance2, graph.floor
     inner, lrd, oddness = np.empty(len(rows)), np.empty(len(rows)), np.empty(len(rows))
     for i, o in enumerate(rows):
         last = k if distance2[o, k] < np.inf else k - 1  # a table of k rows has only k - 1 others
@@ -79,4 +79,4 @@ def lof_among(patch: Patch, d2: Floats, members: Slots) -> float:
         if d2[member] > d2[members[farthest]]:
             farthest = i
     knn[farthest], knn[-1] = knn[-1], knn[farthest]
-    return lof_as_member(patch.graph, slot_d2, knn, patch.floor)
+    return lof_as_member(graph_of(patch.handle), slot_d2, knn)

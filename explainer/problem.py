@@ -7,7 +7,8 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from explainer.compiled import Floats, kernel
-from explainer.graph import COUNT, HEAD, NUMERIC, Graph
+from explainer.graph import COUNT, HEAD, NUMERIC
+from explainer.handle import Handle, graph_of
 from explainer.index import NeighbourIndex
 from explainer.limits import COST, LARGEST_FALL, LARGEST_RISE, MAX, MIN, STEP
 from explainer.sketch import is_filled
@@ -30,8 +31,7 @@ class Problem(NamedTuple):
     ten that makes GRID whole.
     """
 
-    graph: Graph
-    floor: float
+    window: NeighbourIndex
     x: Floats  # (features,)
     moves: Floats  # (6, features), with rows LOWER to PRICE
 
@@ -52,21 +52,21 @@ def pose(
 
     That takes a pass over the readings, which `only` can confine to the features that matter.
     """
-    seen = _NOTHING_SEEN if readings is None else _seen(readings.graph, _EVERY if only is None else only)
-    return Problem(index.graph, index.floor, x, _moves(rules, seen, x, index.numeric))
+    seen = _NOTHING_SEEN if readings is None else _seen(readings.handle, _EVERY if only is None else only)
+    return Problem(index, x, _moves(rules, seen, x, index.numeric))
 
 
 def distance(problem: Problem, point: Floats, priced: bool = False) -> float:
     """From x, as the score measures it; if `priced`, with each feature's part times its cost."""
-    return _distance(problem.graph, problem.x, point, problem.moves, priced)
+    return _distance(problem.window.weights, problem.window.numeric, problem.x, point, problem.moves, priced)
 
 
 @kernel
-def _distance(graph: Graph, x: Floats, point: Floats, moves: Floats, priced: bool) -> float:
+def _distance(weights: Floats, numeric: int, x: Floats, point: Floats, moves: Floats, priced: bool) -> float:
     total = 0.0
     for f in range(len(x)):
         if abs(point[f] - x[f]) > 0.0:
-            part = graph.weights[f] * (point[f] - x[f] if f < graph.sizes[NUMERIC] else 1.0)
+            part = weights[f] * (point[f] - x[f] if f < numeric else 1.0)
             total += (part * moves[PRICE, f] if priced else part) ** 2
     return np.sqrt(total)
 
@@ -77,11 +77,12 @@ def _is_whole(value: float) -> bool:
 
 
 @kernel
-def _seen(graph: Graph, only: Mask) -> Floats:
+def _seen(handle: Handle, only: Mask) -> Floats:
     """(3, numeric features): the least value, the greatest, and the power of ten that they come in.
 
     Digits far finer than any recent change are noise from arithmetic, and do not count.
     """
+    graph = graph_of(handle)
     rows, ring = graph.rows, len(graph.rows)
     newest = graph.sizes[HEAD] + graph.sizes[COUNT] - 1
     seen = np.empty((3, graph.sizes[NUMERIC]))

@@ -36,7 +36,7 @@ class Region:
     def __init__(self, frame: Frame, move: Floats) -> None:
         self._frame = frame
         self._knn, near2 = frame.nearest_rows(frame.point(move), frame.k)
-        self._entered = near2 <= frame.problem.graph.distance2[self._knn, frame.k]
+        self._entered = near2 <= frame.problem.window.graph.distance2[self._knn, frame.k]
         self.key: Key = tuple(sorted(zip(self._knn.tolist(), self._entered.tolist(), strict=True)))
 
     def lof(self, move: Floats) -> tuple[float, Floats]:
@@ -45,7 +45,7 @@ class Region:
 
     @cached_property
     def _neighbourhoods(self) -> _Neighbourhoods:
-        graph, floor, k = self._frame.problem.graph, self._frame.problem.floor, self._frame.k
+        graph, floor, k = self._frame.problem.window.graph, self._frame.problem.window.floor, self._frame.k
         # Rows are numbered by first mention, not by slot, so that sums do not depend on the ring's position.
         mentions = graph.neighbours[self._knn, : k + 1].ravel().tolist()
         number = {slot: place for place, slot in enumerate(dict.fromkeys(mentions))}

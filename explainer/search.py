@@ -7,7 +7,6 @@ import numpy as np
 from explainer.closest import FAST, THOROUGH, ClosestSearch
 from explainer.compiled import Floats
 from explainer.dcfo import DcfoSearch
-from explainer.graph import NUMERIC
 from explainer.index import NeighbourIndex
 from explainer.limits import STEP
 from explainer.obstacles import Obstacle, best_fit, contradiction, diagnose
@@ -77,7 +76,7 @@ def _closest(
     if effort == "thorough":
         rivals += ClosestSearch(problem, target, FAST).repairs(1) + DcfoSearch(problem, target).repairs(1)
     # Cells know nothing of grids or of other categories; the search through anchors does.
-    free_categories = (problem.moves[UPPER, problem.graph.sizes[NUMERIC] :] > 0).any()
+    free_categories = (problem.moves[UPPER, problem.window.numeric :] > 0).any()
     if not repairs or free_categories or rules[STEP].any():
         discrete = SparseSearch(
             problem, Goal.exactly(target), breadth=20 if effort == "thorough" else 4 if repairs else 8

@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from explainer import lof
 from explainer.anchors import anchor, approach, best_fits, descend, gaps
 from explainer.compiled import Floats, Slots
-from explainer.graph import K
 from explainer.problem import LOWER, PRICE, START, UPPER, Candidate, Mask, Problem
 
 _HOPELESS_STRAIN = 1.2  # times the threshold: features that leave more strain are not worth scoring
@@ -56,8 +54,9 @@ class SparseSearch:
     """
 
     def __init__(self, problem: Problem, goal: Goal, breadth: int = 1) -> None:
-        self._problem, self._goal, self._breadth = problem, goal, breadth
-        self._rows_wanted = max(problem.graph.sizes.item(K), 4 * breadth)
+        self._goal, self._breadth = goal, breadth
+        self._index, self._handle, self._moves = problem.window, problem.window.handle, problem.moves
+        self._rows_wanted = max(problem.window.k, 4 * breadth)
         self._start, self._prices = problem.moves[START], problem.moves[PRICE].tolist()
         self._movable = _features(problem.moves[LOWER] <= problem.moves[UPPER])
         self._forced = _features(np.abs(self._start - problem.x) > 0)
@@ -83,7 +82,7 @@ class SparseSearch:
         """A marginal repair is better than none; the one with the fewest features is kept."""
         _, enough, threshold = self._goal
         if self._forced:
-            forced_alone = Candidate(self._start.copy(), self._score(self._start))
+            forced_alone = Candidate(self._start.copy(), self._index.score(self._start))
             self.lowest = forced_alone.score
             if forced_alone.score <= self._goal.aim:
                 return forced_alone
@@ -119,7 +118,9 @@ class SparseSearch:
     def _suspects(self, chosen: Features, allowed: Features) -> list[int]:
         """The features that could be freed next, likeliest first."""
         trial, prices = self._trial(chosen), self._prices
-        gains = trial.gains = trial.gains or gaps(self._problem, trial.free, trial.rows)[1].tolist()
+        gains = trial.gains = (
+            trial.gains or gaps(self._handle, self._moves, trial.free, trial.rows)[1].tolist()
+        )
         suspects = sorted(
             (f for f in allowed - chosen if gains[f] > 0), key=lambda f: (-gains[f] / prices[f] ** 2, f)
         )
@@ -133,15 +134,17 @@ class SparseSearch:
             free = np.zeros(len(self._start), np.bool_)
             for f in features:
                 free[f] = True
-            trial = self._trials[features] = _Trial(free, *best_fits(self._problem, free, self._rows_wanted))
+            trial = self._trials[features] = _Trial(
+                free, *best_fits(self._handle, self._moves, free, self._rows_wanted)
+            )
         return trial
 
     def _reach(self, trial: _Trial, tries: int, steps: int) -> Candidate:
         """A point that scores at most the aim by moving the trial's features, or the lowest one tried."""
-        problem, (aim, _, threshold), tries = self._problem, self._goal, tries * self._breadth
-        point, score = anchor(problem, trial.free, trial.rows, aim, tries)
+        handle, moves, (aim, _, threshold) = self._handle, self._moves, self._goal
+        point, score = anchor(handle, moves, trial.free, trial.rows, aim, tries * self._breadth)
         if steps and aim < score <= _WORTH_DESCENDING * threshold:
-            score = descend(problem, trial.free, trial.rows, point, score, aim, steps * self._breadth)
+            score = descend(handle, moves, trial.free, trial.rows, point, score, aim, steps * self._breadth)
         self.lowest = min(self.lowest, score)
         return Candidate(point, score)
 
@@ -152,21 +155,18 @@ class SparseSearch:
         for f in moved.copy() if len(moved) > 1 or self._forced else ():
             trial = point.copy()
             trial[f] = self._start[f]
-            if (trial_score := self._score(trial)) <= ceiling:
+            if (trial_score := self._index.score(trial)) <= ceiling:
                 point, score = trial, trial_score
                 moved.remove(f)
         if score < self._goal.aim:
-            point, score = approach(self._problem, point, score, self._goal.aim)
+            point, score = approach(self._handle, self._moves, point, score, self._goal.aim)
         return Candidate(point, score), moved
 
     def _moved(self, point: Floats) -> list[int]:
         """The features that differ from the start, the one that is most worth keeping last."""
-        weights, start, new = self._problem.graph.weights, self._start.tolist(), point.tolist()
+        weights, start, new = self._index.weights, self._start.tolist(), point.tolist()
         moved = [f for f in sorted(self._movable) if new[f] != start[f]]
         return sorted(moved, key=lambda f: abs(new[f] - start[f]) * weights.item(f) / self._prices[f])
-
-    def _score(self, point: Floats) -> float:
-        return lof.score(self._problem.graph, point, self._problem.floor)
 
 
 def _features(mask: Mask) -> Features:

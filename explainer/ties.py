@@ -10,7 +10,7 @@ _TIED = 1e-9  # of a squared distance
 
 
 @kernel
-def tie_risk(graph: Graph, floor: float, knn: Slots, near2: Floats) -> float:
+def tie_risk(graph: Graph, knn: Slots, near2: Floats) -> float:
     """About the largest factor by which another choice among ties could raise a point's score.
 
     knn and near2 are the point's neighbours and its squared distances to them.
@@ -22,7 +22,7 @@ def tie_risk(graph: Graph, floor: float, knn: Slots, near2: Floats) -> float:
         reach, tied_reach, tied, least = np.sqrt(near2[-1]) * (k - last), 0.0, 0, np.inf
         contested = distance2[o, last + 1] <= distance2[o, last] * (1 + _TIED)
         for j in range(1, neighbours.shape[1] if contested else last + 1):
-            to_q = max(np.sqrt(max(distance2[neighbours[o, j], k], distance2[o, j])), floor)
+            to_q = max(np.sqrt(max(distance2[neighbours[o, j], k], distance2[o, j])), graph.floor)
             reach += to_q if j <= last else 0.0
             if contested and abs(distance2[o, j] - distance2[o, last]) <= _TIED * distance2[o, last]:
                 least = min(least, to_q)

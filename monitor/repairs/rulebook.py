@@ -45,7 +45,7 @@ class Rulebook:
     ) -> Repair:
         """The largest change comes first."""
         old, new, names = problem.x.tolist(), candidate.point.tolist(), layout.names
-        weights, numeric = problem.graph.weights, layout.numeric
+        weights, numeric = problem.window.weights, layout.numeric
         sizes = {
             f: weights.item(f) * (abs(after - before) if f < numeric else 1.0)
             for f, (before, after) in enumerate(zip(old, new, strict=True))
