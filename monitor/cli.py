@@ -5,6 +5,8 @@ A command is a module of monitor.commands with `USAGE`, `GROUPS` (the settings t
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no failure
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or the last collection spends 0.3 s on numba's objects
     command = _top_parser().parse_args(words[:1]).command
     try:
         return _run(command, words[1:])
