@@ -67,4 +67,4 @@ class ScoresFile:
 
     def add(self, row: int, key: str | None, score: float | None, alert: bool) -> None:
         digits = b"" if score is None else orjson.dumps(score)  # as repr gives them, in a fifth of the time
-        self._write(b"%d,%b,%b,%d\n" % (row, self._cell(key), digits, alert))
+        self._write((b"%d,%b,%b,1\n" if alert else b"%d,%b,%b,0\n") % (row, self._cell(key), digits))

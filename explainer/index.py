@@ -84,6 +84,15 @@ class NeighbourIndex:
             self._count_one_more()
         return lof
 
+    def score_and_insert_all(self, rows: Floats, unless_above: float) -> list[float]:
+        """`score_and_insert` row after row, up to and including the first that is not inserted."""
+        if self._count < self.capacity:  # the ring may have to grow
+            return [self.score_and_insert(rows[0], unless_above)]
+        scores = np.empty(len(rows))
+        return scores[
+            : _score_and_insert_all(self.handle, rows, self.capacity, unless_above, scores)
+        ].tolist()
+
     def evict(self) -> None:
         if not self._count:
             raise IndexError("the window is empty")
@@ -147,3 +156,14 @@ def _insert(handle: Handle, x: Floats, capacity: int) -> None:
 @leaf
 def _score_and_insert(handle: Handle, x: Floats, capacity: int, unless_above: float) -> float:
     return score_and_insert(graph_of(handle), x, capacity, unless_above)
+
+
+@leaf
+def _score_and_insert_all(
+    handle: Handle, rows: Floats, capacity: int, unless_above: float, scores: Floats
+) -> int:
+    for row in range(len(rows)):
+        scores[row] = score_and_insert(graph_of(handle), rows[row], capacity, unless_above)
+        if scores[row] > unless_above:
+            return row + 1
+    return len(rows)

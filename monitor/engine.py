@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from connectors.events import Alert, Event, Repair, describe_source
 from connectors.records import Record, Refused, Rejection
 from connectors.times import format_time, parse_time
 from monitor.detection.verdict import Verdict
-from monitor.features.identity import identify
+from monitor.features.identity import identify, identify_all
 from monitor.features.review import Review
 from monitor.incidents import Incident, Resolution, event_id
 from monitor.reference import History, Reference
@@ -94,8 +95,36 @@ class Engine:
             return Outcome(name, rejection=refusal.at(record.source))
         if not sensor.records:
             self._enrol(owner, station, sensor)
+        return self._conclude(owner, station, sensor, record, time, verdict, filled)
 
-        outcome = Outcome(name)
+    def process_all(self, records: Sequence[Record]) -> Iterator[Outcome]:
+        """The outcomes of `process`; take them all. Quicker for one sensor's records under `plain`."""
+        return self._process_run(records) or map(self.process, records)
+
+    def _process_run(self, records: Sequence[Record]) -> Iterator[Outcome] | None:
+        fields, _, _, times = zip(*records, strict=True)
+        identity = identify_all(records, self.settings)
+        if identity is None or (self.settings.time and None in times):
+            return None
+        owner, name = identity
+        station = self._stations.get(owner)
+        sensor = station and station.sensors.get(name)
+        if not (station and sensor and (verdicts := station.judge_all(sensor, fields))):
+            return None
+        return map(partial(self._conclude, owner, station, sensor), records, times, verdicts)
+
+    def _conclude(
+        self,
+        owner: str,
+        station: Station,
+        sensor: Sensor,
+        record: Record,
+        time: float | None,
+        verdict: Verdict | None,
+        filled: tuple[str, ...] = (),
+    ) -> Outcome:
+        """What follows from a verdict: an alert, the end of an incident, the passing of time."""
+        settings, outcome = self.settings, Outcome(sensor.name)
         outcome.time = time
         if time is not None and sensor.time is not None:
             outcome.late = time < sensor.time

@@ -1,6 +1,6 @@
 """One reference window, with the sensors that are judged against it: one, or a whole fleet."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -61,6 +61,16 @@ class Station:
             sensor.gaps = {}
         sensor.last = x
         return self.detector.judge(x, sensor.trail, sensor.name), filled
+
+    def judge_all(self, sensor: Sensor, records: Iterable[Mapping[str, Any]]) -> Iterator[Verdict] | None:
+        """Their verdicts; None, with nothing done, if they must be judged one by one."""
+        detector = self.detector
+        if not (isinstance(detector, PlainDetector) and detector.ready):
+            return None
+        if (rows := self.layout.read_all(records)) is None:
+            return None
+        sensor.last, sensor.gaps = rows[-1], {}
+        return detector.judge_all(rows)
 
     def adopts(self, sensor: Sensor) -> bool:
         """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""

@@ -70,7 +70,12 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         if arguments.report:
             page = files.enter_context(create_binary(arguments.report))
             watchers.append(recorder := Recorder(settings, arguments.label))
-        summary = play(engine, chain([first], inputs), watchers)
+        summary = play(
+            engine,
+            chain([first], inputs),
+            watchers,
+            live=arguments.file == "-" or not os.path.isfile(arguments.file),
+        )
         summary.labels = labels
         if arguments.report:
             title = "standard input" if arguments.file == "-" else os.path.basename(arguments.file)

@@ -1,5 +1,7 @@
 """Textbook sliding-window LOF."""
 
+from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -28,9 +30,7 @@ class PlainDetector:
 
     def judge(self, x: Floats, trail: Trail, sensor: str) -> Verdict | None:
         index = self._index
-        if self._alerting is not None:
-            index.insert(self._alerting)
-            self._alerting = None
+        self._admit_alerting()
         if not self.ready:
             index.insert(x)
             self.learned += 1
@@ -40,6 +40,24 @@ class PlainDetector:
         if score > self._threshold:
             self._alerting = x
         return Verdict(score, self._threshold, "record", x, index, index)
+
+    def judge_all(self, rows: Floats) -> Iterator[Verdict]:
+        """As `judge` once ready. It runs ahead of its verdicts, but never past an alert."""
+        index, threshold = self._index, self._threshold
+        while len(rows):
+            self._admit_alerting()
+            scores = index.score_and_insert_all(rows, threshold)
+            if scores[-1] > threshold:
+                self._alerting = rows[len(scores) - 1]
+            yield from map(
+                Verdict, scores, repeat(threshold), repeat("record"), rows, repeat(index), repeat(index)
+            )
+            rows = rows[len(scores) :]
+
+    def _admit_alerting(self) -> None:
+        if self._alerting is not None:
+            self._index.insert(self._alerting)
+            self._alerting = None
 
     def start_from(self, rows: Floats, trends: Floats) -> None:
         self._index.load(rows)

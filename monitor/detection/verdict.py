@@ -9,7 +9,7 @@ from explainer.index import NeighbourIndex
 
 @dataclass(slots=True)
 class Verdict:
-    """`score` is `index.score(x)`, and stays so until the detector judges its next record."""
+    """For an alert, `score` is `index.score(x)` until the detector judges its next record."""
 
     score: float
     threshold: float

@@ -1,10 +1,13 @@
 """A key's features: from a record's fields to a vector, and back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from hashlib import blake2b
+from itertools import starmap
 from operator import itemgetter
+from struct import Struct
+from struct import error as StructError
 from typing import Any
 
 import numpy as np
@@ -38,6 +41,15 @@ class Layout:
         numbers = [self._encode_one(column, fields.get(name)) for column, name in enumerate(self.names)]
         missing = tuple(name for name, number in zip(self.names, numbers, strict=True) if number != number)
         return np.array(numbers), missing
+
+    def read_all(self, records: Iterable[Mapping[str, Any]]) -> Floats | None:
+        """A row for each, or None unless all are usual records."""
+        try:
+            packed = bytearray().join(starmap(Struct(f"{len(self.names)}d").pack, map(self._pick, records)))
+        except (KeyError, StructError):
+            return None
+        rows = np.frombuffer(packed).reshape(-1, len(self.names))
+        return rows if not self.categories and np.abs(rows).max() <= MAX_MAGNITUDE else None
 
     def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
         """The record's vector, and the names of the features that had to be filled in from `last`."""

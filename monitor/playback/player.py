@@ -1,7 +1,9 @@
 """Drives the engine over a finite stream, for `replay` and `demo`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain, islice
+from typing import Any
 
 from connectors.events import encode
 from connectors.outputs import ScoresFile, create_binary
@@ -18,16 +20,22 @@ from monitor.terminal import note, say
 Watcher = Callable[[Record | Rejection, Outcome], None]
 """Called with each input and its outcome, before the engine moves on."""
 
+_BATCH = 128
 _REJECTIONS_SHOWN = 5
 
 
-def play(engine: Engine, inputs: Iterable[Record | Rejection], watchers: Sequence[Watcher]) -> Summary:
-    """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told."""
-    summary, narrator, process = Summary(), Narrator(), engine.process
+def play(
+    engine: Engine, inputs: Iterable[Record | Rejection], watchers: Sequence[Watcher], *, live: bool = False
+) -> Summary:
+    """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told.
+
+    `live` inputs may pause, so none is read before its turn.
+    """
+    summary, narrator = Summary(), Narrator()
+    batch_size = _BATCH if engine.settings.plain and not live else 1
     try:
         with announcing_compilation():
-            for item in inputs:
-                outcome = process(item) if isinstance(item, Record) else Outcome(None, rejection=item)
+            for item, outcome in chain.from_iterable(_outcomes(engine, iter(inputs), batch_size)):
                 summary.records += 1
                 for watch in watchers:
                     watch(item, outcome)
@@ -37,6 +45,32 @@ def play(engine: Engine, inputs: Iterable[Record | Rejection], watchers: Sequenc
     except (KeyboardInterrupt, InputError, OSError) as error:
         summary.stopped_by = error
     return summary
+
+
+def _outcomes(
+    engine: Engine, inputs: Iterator[Record | Rejection], batch_size: int
+) -> Iterator[Iterable[tuple[Record | Rejection, Outcome]]]:
+    def each(items: Iterable[Record | Rejection]) -> Iterator[tuple[Record | Rejection, Outcome]]:
+        for item in items:
+            yield item, engine.process(item) if isinstance(item, Record) else Outcome(None, rejection=item)
+
+    if batch_size == 1:
+        yield each(inputs)
+        return
+    while True:
+        batch: list[Any] = []
+        try:
+            batch.extend(islice(inputs, batch_size))
+        except (InputError, OSError):  # what came before the damage still counts
+            yield each(batch)
+            raise
+        if not batch:
+            return
+        yield (
+            each(batch)
+            if Rejection in map(type, batch)
+            else zip(batch, engine.process_all(batch), strict=True)
+        )
 
 
 def _tell(outcome: Outcome, engine: Engine, narrator: Narrator, summary: Summary) -> None:
