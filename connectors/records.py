@@ -60,6 +60,15 @@ class Refused(Exception):
         return Rejection(self.reason, str(self), source)
 
 
+def weight(item: Record | Rejection) -> int:
+    """Roughly the memory that it takes, counted in fields."""
+    if isinstance(item, Rejection):
+        return 10
+    return 5 + sum(
+        1 + len(value) // 50 if isinstance(value, str | list) else 1 for value in item.fields.values()
+    )
+
+
 def oversized(what: str) -> Refused:
     return Refused("too_large", f"{what} is over the limit of {MAX_RECORD_BYTES >> 20} MiB for one record")
 

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from connectors.records import Record
 from explainer import Explainer
 from monitor.engine import Engine
 from monitor.playback import simulation
+from monitor.playback.batches import in_batches
 
 _LIMITS = {"temperature": {"min": 85, "step": 0.5}, "flow": {"max_change": 2, "direction": "increase"}}
 _ENGINES: tuple[dict[str, Any], ...] = (
     {"fixed": ["ambient"]},
-    {"plain": True},
+    {"plain": True, "time": None, "window": 200, "warmup": 100},
     {"feature": _LIMITS, "relearn_after": 50, "window": 500},
     {"key": None, "fixed": ["sensor_id"]},
 )
@@ -20,8 +22,8 @@ _ENGINES: tuple[dict[str, Any], ...] = (
 def main() -> None:
     for settings in _ENGINES:
         engine = Engine(**{"key": "sensor_id", "time": "time", **settings})
-        for row in simulation.readings():
-            engine.process(row)
+        for batch in in_batches(map(Record, simulation.readings()), lambda: 1):
+            list(engine.process_all(batch))
         for key in "", *simulation.PUMPS:
             if snapshot := engine.snapshot(key):
                 engine.restore(key, snapshot)

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 from connectors.events import Alert, Event, Repair, describe_source
 from connectors.records import Record, Refused, Rejection
 from connectors.times import format_time, parse_time
 from monitor.detection.verdict import Verdict
-from monitor.features.identity import identify, identify_all
+from monitor.features.identity import identify
 from monitor.features.review import Review
 from monitor.incidents import Incident, Resolution, event_id
 from monitor.reference import History, Reference
 from monitor.repairs.advice import Advice, advise
+from monitor.runs import plan_runs
 from monitor.sensor import Sensor
 from monitor.settings import Settings
 from monitor.station import Station
@@ -27,6 +27,7 @@ class Outcome:
     """What became of one record."""
 
     key: str | None
+    owner: str | None = None  # the unit of state that it belongs to
     score: float | None = None  # None during warm-up, and for a rejected record
     threshold: float | None = None
     alert: bool = False
@@ -78,10 +79,14 @@ class Engine:
         self._review = Review(settings, self.notices)
         self._clock = self._next_sweep = 0.0
 
+    @property
+    def windows(self) -> int:
+        return len(self._stations)
+
     def process(self, record: Record | Mapping[str, Any]) -> Outcome:
         if not isinstance(record, Record):
             record = Record(record)
-        settings, name = self.settings, None
+        settings, owner, name = self.settings, None, None
         try:
             shared = self._stations.get("")
             owner, name = identify(record, settings, shared.layout if shared else None)
@@ -92,26 +97,24 @@ class Engine:
             sensor = station.sensors.get(name) or self._new_sensor(owner, station, name)
             verdict, filled = station.judge(sensor, record.fields)
         except Refused as refusal:
-            return Outcome(name, rejection=refusal.at(record.source))
+            return Outcome(name, owner, rejection=refusal.at(record.source))
         if not sensor.records:
             self._enrol(owner, station, sensor)
         return self._conclude(owner, station, sensor, record, time, verdict, filled)
 
-    def process_all(self, records: Sequence[Record]) -> Iterator[Outcome]:
-        """The outcomes of `process`; take them all. Quicker for one sensor's records under `plain`."""
-        return self._process_run(records) or map(self.process, records)
+    def process_all(self, items: Sequence[Record | Rejection]) -> Iterator[Outcome]:
+        """What `process` would give for each, but sooner: see runs.py.
 
-    def _process_run(self, records: Sequence[Record]) -> Iterator[Outcome] | None:
-        fields, _, _, times = zip(*records, strict=True)
-        identity = identify_all(records, self.settings)
-        if identity is None or (self.settings.time and None in times):
-            return None
-        owner, name = identity
-        station = self._stations.get(owner)
-        sensor = station and station.sensors.get(name)
-        if not (station and sensor and (verdicts := station.judge_all(sensor, fields))):
-            return None
-        return map(partial(self._conclude, owner, station, sensor), records, times, verdicts)
+        Windows run ahead of the outcomes, so take them all before a snapshot.
+        """
+        stations, conclude = self._stations, self._conclude
+        for item, run in zip(items, plan_runs(items, stations, self.settings), strict=True):
+            if not isinstance(item, Record):
+                yield Outcome(None, rejection=item)
+            elif run and stations.get(run.owner) is run.station:  # or it has expired meanwhile
+                yield conclude(run.owner, run.station, run.sensor, item, item.time, next(run.verdicts))
+            else:
+                yield self.process(item)
 
     def _conclude(
         self,
@@ -124,7 +127,7 @@ class Engine:
         filled: tuple[str, ...] = (),
     ) -> Outcome:
         """What follows from a verdict: an alert, the end of an incident, the passing of time."""
-        settings, outcome = self.settings, Outcome(sensor.name)
+        settings, outcome = self.settings, Outcome(sensor.name, owner)
         outcome.time = time
         if time is not None and sensor.time is not None:
             outcome.late = time < sensor.time

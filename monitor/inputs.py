@@ -1,6 +1,6 @@
 """Opens files and topics' messages with the settings that bear on reading them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -29,16 +29,22 @@ def columns_of(
     return Columns(key, time, settings.categorical, required, reference.features if reference else ())
 
 
-def read_file(path: str, columns: Columns, config: Config) -> Iterator[Record | Rejection]:
-    return read_records(path, columns, config.get(InputOptions), config.get(FileOptions), note)
+def read_file(
+    path: str, columns: Columns, config: Config, tell: Callable[[str], None] = note
+) -> Iterator[Record | Rejection]:
+    return read_records(path, columns, config.get(InputOptions), config.get(FileOptions), tell)
 
 
-def read_history(path: str, settings: Settings, config: Config) -> Iterator[Record | Rejection]:
+def read_history(
+    path: str, settings: Settings, config: Config, tell: Callable[[str], None]
+) -> Iterator[Record | Rejection]:
     """A reference needs only what is scored: it may lack the key, the time and what is ignored."""
     columns = columns_of(settings)
     scored = {*settings.features, *settings.fixed_features, *settings.categorical}
     required = {name: setting for name, setting in columns.required.items() if name in scored}
-    return read_file(path, replace(columns, time=None, required=required, optional=(*columns.names,)), config)
+    return read_file(
+        path, replace(columns, time=None, required=required, optional=(*columns.names,)), config, tell
+    )
 
 
 def decoder_for(settings: Settings, reference: "Reference | None", config: Config) -> Decoder:

@@ -64,13 +64,10 @@ class Station:
 
     def judge_all(self, sensor: Sensor, records: Iterable[Mapping[str, Any]]) -> Iterator[Verdict] | None:
         """Their verdicts; None, with nothing done, if they must be judged one by one."""
-        detector = self.detector
-        if not (isinstance(detector, PlainDetector) and detector.ready):
+        if not (self.detector and self.detector.ready) or (rows := self.layout.read_all(records)) is None:
             return None
-        if (rows := self.layout.read_all(records)) is None:
-            return None
-        sensor.last, sensor.gaps = rows[-1], {}
-        return detector.judge_all(rows)
+        sensor.last, sensor.gaps = rows[-1].copy(), {}
+        return self.detector.judge_all(rows, sensor.trail, sensor.name)
 
     def adopts(self, sensor: Sensor) -> bool:
         """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from connectors.fields import Clock
 from connectors.files.job import Job
-from connectors.records import Record, Rejection, excerpt
+from connectors.records import Record, Rejection, excerpt, weight
 from connectors.times import SPREADSHEET_DAYS, possible_orders
 
 Items = Iterator[Record | Rejection]
@@ -39,19 +39,10 @@ class Foresight:
             if item is None:
                 return
             self._held.append(item)
-            self._fields += _weight(item)
+            self._fields += weight(item)
             yield item
         if self._reopen:
             yield from islice(self._reopen(), len(self._held), None)
-
-
-def _weight(item: Record | Rejection) -> int:
-    """Roughly the memory that it takes, counted in fields."""
-    if isinstance(item, Rejection):
-        return 10
-    return 5 + sum(
-        1 + len(value) // 50 if isinstance(value, str | list) else 1 for value in item.fields.values()
-    )
 
 
 def require_fields(foresight: Foresight, job: Job) -> None:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -15,6 +15,7 @@ from connectors.kafka.cluster import Cluster
 from connectors.kafka.errors import Interrupted
 from connectors.kafka.member import Member
 from connectors.kafka.messages import Outgoing, deliver
+from connectors.kafka.topics import Topic
 from connectors.kafka.workarounds import abandon
 
 _COMMIT_SECONDS = 30
@@ -51,9 +52,14 @@ class ExactlyOnce:
     """
 
     def __init__(
-        self, cluster: Cluster, member: Member, prefix: str, room: range, check: Callable[[], None]
+        self,
+        cluster: Cluster,
+        member: Member,
+        prefix: str,
+        topics: Sequence[Topic],
+        check: Callable[[], None],
     ) -> None:
-        self._cluster, self._member, self._prefix, self._room = cluster, member, prefix, room
+        self._cluster, self._member, self._prefix, self._topics = cluster, member, prefix, topics
         self._check = check
         self._producer: KafkaProducer | None = None
         self._named_after: int | None = None
@@ -88,7 +94,7 @@ class ExactlyOnce:
         producer = self._cluster.producer(
             transactional_id=f"{self._prefix}.{partition}",
             transaction_timeout_ms=_COMMIT_SECONDS * 1000,
-            **_batching(self._room),
+            **_batching(self._topics),
         )
         try:
             producer.init_transactions()
@@ -106,10 +112,12 @@ class ExactlyOnce:
 class AtLeastOnce:
     """For brokers without transactions: a crash between two steps repeats results, and loses none."""
 
-    def __init__(self, cluster: Cluster, member: Member, room: range, check: Callable[[], None]) -> None:
+    def __init__(
+        self, cluster: Cluster, member: Member, topics: Sequence[Topic], check: Callable[[], None]
+    ) -> None:
         self._member, self._check = member, check
         self._producer = cluster.producer(
-            enable_idempotence=False, max_in_flight_requests_per_connection=1, **_batching(room)
+            enable_idempotence=False, max_in_flight_requests_per_connection=1, **_batching(topics)
         )
 
     def fence(self, partition: int) -> None:
@@ -128,11 +136,11 @@ class AtLeastOnce:
         abandon(self._producer)
 
 
-def _batching(room: range) -> dict[str, Any]:
-    """`room` runs from the smallest message limit among the topics to the largest."""
+def _batching(topics: Sequence[Topic]) -> dict[str, Any]:
+    rooms = [topic.room for topic in topics]
     return {
-        "batch_size": min(room.start, 512 << 10),
-        "max_request_size": room.stop + 1024,
+        "batch_size": min(*rooms, 512 << 10),
+        "max_request_size": max(rooms) + 1024,
         "linger_ms": 1000,  # every commit flushes
         "retry_backoff_ms": 5,  # a transaction that follows closely on the last is told to retry
     }

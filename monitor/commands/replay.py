@@ -12,9 +12,10 @@ from connectors.webhooks.options import WebhookOptions
 from monitor.config import Config
 from monitor.engine import Engine
 from monitor.inputs import FILE_GROUPS, columns_of, read_file
+from monitor.playback.history import read_reference
 from monitor.playback.labels import LabelTally, without_label
 from monitor.playback.notifying import Notifier
-from monitor.playback.player import Watcher, events_writer, play, read_reference, scores_writer
+from monitor.playback.player import Watcher, events_writer, play, scores_writer
 from monitor.playback.progress import Progress, estimate_rows
 from monitor.report.page import render
 from monitor.report.recorder import Recorder
@@ -48,7 +49,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     settings, reference = config.get(Settings), config.get(ReferenceOptions).reference
     if arguments.label:
         settings = without_label(settings, arguments.label)
-    history = read_reference(reference, settings, config)
+    history = read_reference(settings, config)
     engine = Engine(settings, reference=history)
     outputs = [arguments.scores, arguments.events, arguments.report]
     refuse_overwriting([arguments.file, arguments.config, reference], outputs)

@@ -5,6 +5,7 @@ import logging
 import signal
 import threading
 from contextlib import closing
+from functools import partial
 
 from prometheus_client import CollectorRegistry, ProcessCollector, disable_created_metrics
 
@@ -18,10 +19,10 @@ from connectors.webhooks.options import WebhookOptions
 from connectors.webhooks.targets import read_targets
 from monitor.config import Config
 from monitor.inputs import FILE_GROUPS, decoder_for
-from monitor.playback.player import read_reference
+from monitor.playback.history import read_reference
 from monitor.service.context import Service
 from monitor.service.health import Health, serving
-from monitor.service.logs import configure_logs
+from monitor.service.logs import configure_logs, log_notice
 from monitor.service.metrics import Metrics
 from monitor.service.options import ServiceOptions
 from monitor.service.rehearsal import rehearse
@@ -51,9 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, config: Config) -> int:
     kafka, options, settings = config.get(KafkaOptions), config.get(ServiceOptions), config.get(Settings)
     cluster, names = Cluster(kafka), name_topics(kafka, options)
-    reference = read_reference(config.get(ReferenceOptions).reference, settings, config)
-    decoder = decoder_for(settings, reference, config)
     configure_logs(as_json=options.log_format == "json", with_kafka=options.log_kafka)
+    reference = read_reference(settings, config, partial(log_notice, log))
+    decoder = decoder_for(settings, reference, config)
     disable_created_metrics()
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)

@@ -1,5 +1,6 @@
 """The default policy: what alerts, what is learned, and when a fault becomes the new normal."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,18 @@ class AdaptiveDetector:
                     Waiting(x, score, None if trail.smoothed % TREND_STRIDE else trend, trend_score)
                 )
         return verdict
+
+    def judge_all(self, rows: Floats, trail: Trail, sensor: str) -> Iterator[Verdict]:
+        """As `judge` once ready. It runs ahead of its verdicts, but never past an alert."""
+        ahead = []
+        for x in rows:
+            verdict = self.judge(x.copy(), trail, sensor)
+            assert verdict
+            ahead.append(verdict)
+            if verdict.score > verdict.threshold:
+                yield from ahead
+                ahead = []
+        yield from ahead
 
     def adopt(self, trail: Trail, sensors: int) -> bool:
         """Make a fault that has lasted long enough the new normal, and say whether it did.

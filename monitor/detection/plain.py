@@ -41,7 +41,7 @@ class PlainDetector:
             self._alerting = x
         return Verdict(score, self._threshold, "record", x, index, index)
 
-    def judge_all(self, rows: Floats) -> Iterator[Verdict]:
+    def judge_all(self, rows: Floats, trail: Trail, sensor: str) -> Iterator[Verdict]:
         """As `judge` once ready. It runs ahead of its verdicts, but never past an alert."""
         index, threshold = self._index, self._threshold
         while len(rows):

@@ -1,7 +1,5 @@
 """Which sensor a record is from, and which window judges it."""
 
-from collections.abc import Sequence
-
 from connectors.options import suggest
 from connectors.records import Record, Refused, excerpt
 from monitor.features.layout import Layout
@@ -34,14 +32,3 @@ def identify(record: Record, settings: Settings, shared: Layout | None = None) -
         if labels and (not message_key or message_key in labels):
             return "", "/".join(labels)
     return message_key or "", message_key or ""
-
-
-def identify_all(records: Sequence[Record], settings: Settings) -> tuple[str, str] | None:
-    """What `identify` gives for every one of the records, or None if they differ."""
-    if not (settings.key or settings.fixed_features or any(record.key for record in records)):
-        return "", ""
-    try:
-        first = identify(records[0], settings)
-        return first if all(identify(record, settings) == first for record in records) else None
-    except Refused:
-        return None

@@ -44,12 +44,14 @@ class Layout:
 
     def read_all(self, records: Iterable[Mapping[str, Any]]) -> Floats | None:
         """A row for each, or None unless all are usual records."""
+        if self.categories:
+            return None
         try:
             packed = bytearray().join(starmap(Struct(f"{len(self.names)}d").pack, map(self._pick, records)))
         except (KeyError, StructError):
             return None
         rows = np.frombuffer(packed).reshape(-1, len(self.names))
-        return rows if not self.categories and np.abs(rows).max() <= MAX_MAGNITUDE else None
+        return rows if np.abs(rows).max() <= MAX_MAGNITUDE else None
 
     def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
         """The record's vector, and the names of the features that had to be filled in from `last`."""

@@ -47,3 +47,9 @@ def configure_logs(*, as_json: bool, with_kafka: bool) -> None:
         logging.getLogger(package).setLevel(logging.INFO)
     # The client logs every retry. Its levels below WARNING, which may show a login, stay off.
     logging.getLogger("kafka").propagate = with_kafka
+
+
+def log_notice(log: logging.Logger, notice: str, about: str = "") -> None:
+    """A line meant for a terminal, where a prefix marks a warning."""
+    level = logging.WARNING if notice.startswith("warning: ") else logging.INFO
+    log.log(level, "%s%s", about, notice.removeprefix("warning: "))

@@ -1,8 +1,11 @@
 """One input partition: its engine, the messages that await it, and the results that await a commit."""
 
 import logging
+import math
 import time
 from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from kafka import TopicPartition
@@ -13,9 +16,10 @@ from connectors.kafka.errors import Failed
 from connectors.kafka.writers import Commit
 from connectors.payloads import Decoder, TryAgain
 from connectors.records import InputError, Record, Rejection
+from monitor.engine import Outcome
 from monitor.reference import Reference
 from monitor.service.loader import Loaded
-from monitor.service.logs import Throttle
+from monitor.service.logs import Throttle, log_notice
 from monitor.service.overload import RepairBudget
 from monitor.service.plan import Plan
 from monitor.service.replay import Replay
@@ -47,6 +51,11 @@ class Contribution(NamedTuple):
     new_keys: list[str]  # all of them, in the first commit after a takeover
 
 
+class _Batch(NamedTuple):
+    messages: list[tuple[ConsumerRecord, int]]  # each with the number of its items
+    items: list[Record | Rejection]
+
+
 class Partition:
     """Results stay here until `contribute`, so a partition that moves away is simply dropped."""
 
@@ -67,6 +76,7 @@ class Partition:
         # An offset is signed only once a checkpoint backs it.
         self._metadata = (loaded.offsets.committed and loaded.offsets.committed.metadata) or ""
         self._retry_seconds = 0.0
+        self._batch_size = 1  # records
         self._keys_told = False
         self._rejection_log = Throttle(_REJECTION_LOG_SECONDS)
         self._warmup_log_at = 0.0
@@ -84,31 +94,27 @@ class Partition:
     def work(self, seconds: float, behind: bool) -> None:
         """Process the backlog for about this long. Follow-up repairs may be skipped only if `behind`."""
         now = time.monotonic()
-        if self.opening or now < self.retry_at:
+        if self.opening:
             return
         deadline = now + seconds
-        while self.backlog and now < deadline:
-            message = self.backlog[0]
-            if self.replay and message.offset >= self.replay.end:
-                self.position = self.replay.end
-                break
-            self.engine.hurried = behind and self._budget.spent
+        while self.backlog and self.retry_at <= now < deadline:
             try:
-                self._process(message, now)
-            except TryAgain as reason:
-                self._put_off(message.offset, reason)
-                break
+                records = self._process(self._decode(), now, behind)
             except InputError:
                 raise
             except Exception as error:
                 log.exception("a fault in Inlier")
-                raise Failed(
-                    f"failed on offset {message.offset} of partition {self.number}; nothing is lost"
-                ) from error
-            self.backlog.popleft()
-            self.position, self._retry_seconds = message.offset + 1, 0.0
-            now = time.monotonic()
-        self._log_notices()
+                where = f"at or soon after offset {self.position} of partition {self.number}"
+                raise Failed(f"failed {where}; nothing is lost") from error
+            started, now = now, time.monotonic()
+            # A batch cannot be broken off, so it is sized to take half a turn.
+            affordable = int(records * seconds / 2 / (now - started + 1e-9))
+            self._batch_size = max(min(affordable, 2 * self._batch_size), 1)
+            if self.replay and self.backlog and self.backlog[0].offset >= self.replay.end:
+                self.position = self.replay.end
+                break
+        while self.engine.notices:
+            log_notice(log, self.engine.notices.pop(0), f"partition {self.number}: ")
 
     def wait(self, seconds: float) -> None:
         """The partition was caught up for this long, and nothing came."""
@@ -140,35 +146,65 @@ class Partition:
         self._committed, self.opening = self.position, False
         return Contribution(results.tally, new_keys)
 
-    def _process(self, message: ConsumerRecord, now: float) -> None:
-        source, rejections = (self._topic, self.number, message.offset), []
-        for item in self._shared.decoder.decode(message.value, message.key, source, message.headers):
-            if not isinstance(item, Record):
-                rejections.append(item)
-            elif self.replay:
-                self._budget.spend(self.replay.feed(item, message.offset, now))
-            elif rejection := self._score(item, message, now):
-                rejections.append(rejection)
-        if rejections and not self.replay:
-            self._reject(message, rejections, now)
+    def _decode(self) -> _Batch:
+        """Take a batch off the backlog. It ends early at a message that must wait, or that ends a replay."""
+        batch, decode = _Batch([], []), self._shared.decoder.decode
+        end = self.replay.end if self.replay else math.inf
+        while self.backlog and len(batch.items) < self._batch_size and self.backlog[0].offset < end:
+            message = self.backlog[0]
+            try:
+                items = decode(
+                    message.value, message.key, (self._topic, self.number, message.offset), message.headers
+                )
+            except TryAgain as reason:
+                self._put_off(message.offset, reason)
+                break
+            batch.messages.append((self.backlog.popleft(), len(items)))
+            batch.items.extend(items)
+            self._retry_seconds = 0.0
+        return batch
 
-    def _score(self, record: Record, message: ConsumerRecord, now: float) -> Rejection | None:
-        engine, store = self.engine, self.store
-        started = time.perf_counter()
-        outcome = engine.process(record)
-        seconds = time.perf_counter() - started
-        key = engine.state_key(record)
-        # A key whose first record was rejected has no state to fall behind.
-        if key not in store.behind and key is not None and (key in store or key in engine.unsaved):
-            store.behind[key] = message.offset, now
-        if outcome.rejection:
-            return outcome.rejection
-        self.results.tally.add(outcome, seconds, message.timestamp)
-        if outcome.events:
-            self._budget.spend(outcome.repair_seconds)
+    def _process(self, batch: _Batch, now: float, behind: bool) -> int:
+        """Returns the number of records."""
+        if self.replay:
+            self._pace(self.replay.feed(batch.items, now), behind)
+        else:
+            started = time.perf_counter()
+            outcomes = self._pace(self.engine.process_all(batch.items), behind)
+            self.results.tally.add(outcomes, time.perf_counter() - started)
+            remaining = iter(outcomes)
+            for message, count in batch.messages:
+                self._account(message, islice(remaining, count), now)
+        if batch.messages:
+            self.position = batch.messages[-1][0].offset + 1
+        return len(batch.items)
+
+    def _pace(self, outcomes: Iterator[Outcome], behind: bool) -> list[Outcome]:
+        """Take the outcomes, and hurry the engine whenever its repairs have used up their budget."""
+        taken = []
+        self.engine.hurried = behind and self._budget.spent
+        for outcome in outcomes:
+            taken.append(outcome)
+            if outcome.alert:
+                self._budget.spend(outcome.repair_seconds)
+                self.engine.hurried = behind and self._budget.spent
+        return taken
+
+    def _account(self, message: ConsumerRecord, outcomes: Iterable[Outcome], now: float) -> None:
+        store, rejections = self.store, []
+        for outcome in outcomes:
+            key = outcome.owner
+            # A key whose first record was rejected has no state to fall behind.
+            if key not in store.behind and key is not None and (key in store or key in self.engine.unsaved):
+                store.behind[key] = message.offset, now
+            if outcome.rejection:
+                rejections.append(outcome.rejection)
+            elif outcome.alert:
+                self.results.tally.alert(outcome, message.timestamp)
             for event in outcome.events:
                 self.results.publish(event)
-        return None
+        if rejections:
+            self._reject(message, rejections, now)
 
     def _reject(self, message: ConsumerRecord, rejections: list[Rejection], now: float) -> None:
         self.results.reject(message, rejections)
@@ -184,12 +220,6 @@ class Partition:
             log.warning("partition %d waits at offset %d: %s", self.number, offset, reason)
         self._retry_seconds = min(2 * self._retry_seconds or _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS)
         self.retry_at = time.monotonic() + self._retry_seconds
-
-    def _log_notices(self) -> None:
-        for notice in self.engine.notices:
-            level = logging.WARNING if notice.startswith("warning: ") else logging.INFO
-            log.log(level, "partition %d: %s", self.number, notice.removeprefix("warning: "))
-        self.engine.notices.clear()
 
     def _log_warmup(self, now: float) -> None:
         if now < self._warmup_log_at:

@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 
+from connectors.records import Record
 from monitor.engine import Engine
 from monitor.playback.narration import announcing_compilation
 from monitor.settings import Settings
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _ROWS = 200
 _FAULTY_ROWS = 30
+_CUTS = [row for row in range(_ROWS) if row % 10 < 2]  # lone records and runs have different kernels
 
 
 def rehearse(settings: Settings, stop: threading.Event) -> None:
@@ -23,7 +25,11 @@ def rehearse(settings: Settings, stop: threading.Event) -> None:
     with announcing_compilation(log.info):
         for fixed in (), ("a",):  # a fault in a fixed feature needs the harder searches
             engine = Engine(plain=settings.plain, fixed=fixed, k=5, window=_ROWS // 2, warmup=_ROWS // 2)
-            for row in rows.round(1).tolist():
+            for batch in np.split(rows.round(1), _CUTS):
                 if not stop.is_set():
-                    engine.process(dict(zip("abc", row, strict=True)))
+                    list(
+                        engine.process_all(
+                            [Record(dict(zip("abc", row, strict=True))) for row in batch.tolist()]
+                        )
+                    )
     gc.freeze()  # numba's objects are many and permanent; walking them would pause scoring

@@ -1,12 +1,13 @@
 """Brings saved windows up to date by scoring, unheard, the records that they lack."""
 
 import time
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pydantic import ValidationError
 
-from connectors.records import InputError, Record
-from monitor.engine import Engine
+from connectors.records import InputError, Record, Rejection
+from monitor.engine import Engine, Outcome
 from monitor.reference import Reference
 from monitor.service.plan import Plan
 from monitor.service.store import Saved, Store
@@ -33,18 +34,26 @@ class Replay:
         self.engine = Engine(then if plan.replay else settings, reference=reference, timer=time.perf_counter)
         self.engine.recovering = True
 
-    def feed(self, record: Record, offset: int, now: float) -> float:
-        """Returns the seconds spent on a repair."""
-        key = self.engine.state_key(record)
-        if key is None or offset < self._offsets.get(key, self._complete_until):
-            return 0.0
-        if key not in self._offsets:
-            self._restore_rest()  # whether a new key is admitted depends on how many there are
-        elif key in self._waiting:
-            # Not before now, or it would seem silent while the others' records were replayed.
-            _restore(self.engine, key, self._waiting.pop(key).state)
-        self._store.behind.setdefault(key, (offset, now))
-        return self.engine.process(record).repair_seconds
+    def feed(self, items: Iterable[Record | Rejection], now: float) -> Iterator[Outcome]:
+        """Score those that the windows lack. Their sources give their offsets."""
+        lacking: list[Record] = []
+        for item in items:
+            if not (isinstance(item, Record) and item.source):
+                continue
+            key, offset = self.engine.state_key(item), item.source[-1]
+            if key is None or offset < self._offsets.get(key, self._complete_until):
+                continue
+            if self._waiting and (key in self._waiting or key not in self._offsets):
+                # Not before now, or it would seem silent while the others' records were replayed.
+                yield from self.engine.process_all(lacking)
+                lacking = []
+                if key in self._waiting:
+                    _restore(self.engine, key, self._waiting.pop(key).state)
+                else:
+                    self._restore_rest()  # whether a new key is admitted depends on how many there are
+            self._store.behind.setdefault(key, (offset, now))
+            lacking.append(item)
+        yield from self.engine.process_all(lacking)
 
     def finish(self) -> Engine:
         """The engine to go on with. Its `unsaved` keys belong in the first commit."""

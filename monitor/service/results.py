@@ -32,14 +32,18 @@ class Tally:
     opened: int = 0
     resolutions: list[Resolution] = field(default_factory=list)
 
-    def add(self, outcome: Outcome, seconds: float, timestamp: int) -> None:
-        self.records += 1
-        self.late += outcome.late
-        if outcome.score is not None:
-            self.scores.append(outcome.score)
-            self.score_seconds.append(seconds - outcome.repair_seconds)
-            if outcome.alert:
-                self.alerts.append((outcome, timestamp))
+    def add(self, outcomes: list[Outcome], seconds: float) -> None:
+        """Records that were scored together share the time equally. Rejections are counted by `reject`."""
+        scores = [outcome.score for outcome in outcomes if outcome.score is not None]
+        self.records += sum(not outcome.rejection for outcome in outcomes)
+        self.late += sum(outcome.late for outcome in outcomes)
+        if scores:
+            scoring = seconds - sum(outcome.repair_seconds for outcome in outcomes)
+            self.scores += scores
+            self.score_seconds += [scoring / len(outcomes)] * len(scores)
+
+    def alert(self, outcome: Outcome, timestamp: int) -> None:
+        self.alerts.append((outcome, timestamp))
 
     def publish(self, event: Event) -> None:
         if isinstance(event, IncidentEvent):

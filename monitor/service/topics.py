@@ -35,10 +35,8 @@ class Topics(NamedTuple):
     state: Topic
 
     @property
-    def room(self) -> range:
-        """From the smallest message limit among the topics that are written to the largest."""
-        rooms = [self.alerts.room, self.dead_letters.room, self.state.room]
-        return range(min(rooms), max(rooms))
+    def written(self) -> list[Topic]:
+        return [self.alerts, self.dead_letters, self.state]
 
 
 def name_topics(kafka: KafkaOptions, options: ServiceOptions) -> TopicNames:

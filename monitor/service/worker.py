@@ -58,11 +58,11 @@ class Worker:
             pass
 
     def _make_writer(self) -> Writer:
-        cluster, options, room = self._service.cluster, self._service.options, self._topics.room
+        cluster, options, topics = self._service.cluster, self._service.options, self._topics.written
         if options.guarantee == "at-least-once":
-            return AtLeastOnce(cluster, self._member, room, self._check)
+            return AtLeastOnce(cluster, self._member, topics, self._check)
         return ExactlyOnce(
-            cluster, self._member, f"{options.group}.{self._topics.input.name}", room, self._check
+            cluster, self._member, f"{options.group}.{self._topics.input.name}", topics, self._check
         )
 
     def _check(self) -> None:

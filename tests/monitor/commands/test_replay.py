@@ -161,14 +161,15 @@ def test_a_key_that_no_record_has_exits_with_2(pumps, capsys):
 def test_a_replay_that_stops_early_keeps_its_work_and_says_so(
     pumps, tmp_path, monkeypatch, capsys, failure, status, cause
 ):
-    process = Engine.process
+    process_all = Engine.process_all
 
-    def fail_at_row_410(monitor, record):
-        if record.source[-1] == 410:
-            raise failure
-        return process(monitor, record)
+    def fail_at_row_410(engine, records):
+        for record, outcome in zip(records, process_all(engine, records), strict=True):
+            if record.source[-1] == 410:
+                raise failure
+            yield outcome
 
-    monkeypatch.setattr(Engine, "process", fail_at_row_410)
+    monkeypatch.setattr(Engine, "process_all", fail_at_row_410)
     assert replay(pumps, *QUICK, "--scores=scores.csv", "--report=out.html") == status
     report, warning = read_report(tmp_path / "out.html"), f"Stopped before the end of the input: {cause}"
     assert (report["warnings"], len(report["incidents"])) == ([warning], 1)

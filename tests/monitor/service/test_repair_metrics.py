@@ -27,7 +27,9 @@ def test_the_metrics_agree_with_what_the_engine_did():
     monitor, metrics = Engine(**SETTINGS, fixed=["c"]), Metrics(registry)
     for row in rows:
         outcomes.append(outcome := monitor.process(row))
-        tally.add(outcome, 1, 0)
+        tally.add([outcome], 1)
+        if outcome.alert:
+            tally.alert(outcome, 0)
         for event in outcome.events:
             tally.publish(event)
     metrics.committed([tally], 0)

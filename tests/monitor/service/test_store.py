@@ -32,8 +32,7 @@ class Owner:
         offset = OffsetAndMetadata(committed, signature(NAMES)) if committed else None
         self.plan = make_plan(saved, Offsets(offset, 0, len(rows)), NAMES, "earliest")
         replay = Replay(Settings(**SETTINGS | settings), saved, self.plan, self.store, None)
-        for offset in self.plan.replay:
-            replay.feed(Record(rows[offset]), offset, 0.0)
+        list(replay.feed([Record(rows[offset], ("in", 0, offset)) for offset in self.plan.replay], 0.0))
         self.engine = replay.finish()
 
     def commit(self, count, now=0.0):

@@ -1,0 +1,30 @@
+"""Reads a file ahead, so that the engine can take each key's records together."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from connectors.records import InputError, Record, Rejection, weight
+
+_RECORDS_PER_WINDOW = 16  # beyond this, a window's wait for memory is no longer what counts
+_MOST_FIELDS = 250_000  # some 25 MB
+_STEP = 128  # records that are taken to weigh as much as the first of them
+
+
+def in_batches(
+    inputs: Iterator[Record | Rejection], windows: Callable[[], int]
+) -> Iterator[list[Record | Rejection]]:
+    batch: list[Record | Rejection] = []
+    fields = 0
+    try:
+        for first in inputs:
+            batch.append(first)
+            step = min(_STEP, _MOST_FIELDS // 16 // weight(first) + 1)
+            batch.extend(islice(inputs, step - 1))
+            fields += step * weight(first)
+            if len(batch) >= _RECORDS_PER_WINDOW * windows() or fields >= _MOST_FIELDS:
+                yield batch
+                batch, fields = [], 0
+    except (InputError, OSError):
+        yield batch  # what came before the damage still counts
+        raise
+    yield batch
