@@ -1,5 +1,7 @@
 """The exact incremental kNN index of a sliding window."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,9 @@ from explainer.lof import member_scores, score, score_and_insert
 from explainer.memory import aligned
 from explainer.simd import BLOCK
 from explainer.sketch import redraw
+
+_SLOTS_PER_TASK = 1024
+_MOST_THREADS = 8
 
 
 class NeighbourIndex:
@@ -63,12 +68,17 @@ class NeighbourIndex:
         return _score(self.handle, x)
 
     def scores(self) -> Floats:
-        """The LOF of each row within the window, oldest first."""
+        """The LOF of each row within the window, oldest first. A large window is listed on several cores."""
+        slots = len(self.graph.rows)
+        if slots > 2 * _SLOTS_PER_TASK:
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+                starts = range(0, slots, _SLOTS_PER_TASK)
+                list(threads.map(lambda start: list_all(self.graph, start, start + _SLOTS_PER_TASK), starts))
         return member_scores(self.listed())
 
     def listed(self) -> Graph:
         """The graph with every neighbour list present, for kernels that read it directly."""
-        list_all(self.graph)
+        list_all(self.graph, 0, len(self.graph.rows))
         return self.graph
 
     def insert(self, x: Floats) -> None:

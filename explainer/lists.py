@@ -94,8 +94,9 @@ def list_neighbours(graph: Graph, slot: int) -> None:
 
 
 @leaf
-def list_all(graph: Graph) -> None:
-    for slot in range(len(graph.radius2)):
+def list_all(graph: Graph, start: int, stop: int) -> None:
+    """It writes to those slots' lists alone, so threads can share the work."""
+    for slot in range(start, min(stop, len(graph.radius2))):
         if graph.radius2[slot] == UNLISTED and is_filled(graph, slot):
             list_neighbours(graph, slot)
 

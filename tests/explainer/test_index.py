@@ -198,6 +198,14 @@ def test_a_window_of_several_blocks_matches_a_refit():
     )
 
 
+def test_a_table_that_is_listed_by_several_threads_matches_a_refit():
+    rows = np.random.default_rng(9).normal(size=(4500, 4))
+    index = NeighbourIndex(4, 20, len(rows))
+    index.load(rows)
+    expected = -LocalOutlierFactor(20, algorithm="kd_tree").fit(rows).negative_outlier_factor_
+    np.testing.assert_allclose(index.scores(), expected, rtol=1e-9)
+
+
 def test_a_reloaded_window_scores_bit_for_bit_the_same():
     rows = np.random.default_rng(4).normal(size=(900, 3)).round(1)
     index = filled(rows[:700], 20, capacity=200)
