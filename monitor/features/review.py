@@ -55,6 +55,7 @@ class Review:
         sampling = self._sample(owner, station, sensor, fields)
         if station.detector and not sampling and self._first_records >= enough:
             self._check_unscored(station, sensor, [name for name in fields if is_reading(name, fields[name])])
+            self._check_late_text(station, fields)
             self._check_gaps(sensor)
             station.review_at = sensor.records + (_EVERY if station.review_at else 2 * VOTERS)
 
@@ -124,6 +125,16 @@ class Review:
                     ("unscored", name),
                     f"{excerpt(name)} is not scored, as it was no number in most of {whose}; "
                     "to score it, list it in --features",
+                )
+
+    def _check_late_text(self, station: Station, fields: Mapping[str, Any]) -> None:
+        for name in (*self._settings.fixed_features, *self._settings.categorical):
+            is_text = as_number(fields.get(name)) is None
+            if is_text and name not in station.layout.names and name not in self._unscored:
+                self._warn(
+                    ("unscored", name),
+                    f"{excerpt(name)} is not scored, as the window was learned without it; "
+                    "to score it, learn new windows",
                 )
 
     def _check_gaps(self, sensor: Sensor) -> None:
