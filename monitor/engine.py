@@ -109,12 +109,16 @@ class Engine:
         """
         stations, conclude = self._stations, self._conclude
         for item, run in zip(items, plan_runs(items, stations, self.settings), strict=True):
-            if not isinstance(item, Record):
-                yield Outcome(None, rejection=item)
-            elif run and stations.get(run.owner) is run.station:  # or it has expired meanwhile
-                yield conclude(run.owner, run.station, run.sensor, item, item.time, next(run.verdicts))
-            else:
-                yield self.process(item)
+            try:
+                if not isinstance(item, Record):
+                    yield Outcome(None, rejection=item)
+                elif run and stations.get(run.owner) is run.station:  # or it has expired meanwhile
+                    yield conclude(run.owner, run.station, run.sensor, item, item.time, next(run.verdicts))
+                else:
+                    yield self.process(item)
+            except Exception as error:
+                error.add_note(f"The record: {describe_source(item.source)}")
+                raise
 
     def _conclude(
         self,

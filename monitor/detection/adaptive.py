@@ -90,9 +90,13 @@ class AdaptiveDetector:
 
     def judge_all(self, rows: Floats, trail: Trail, sensor: str) -> Iterator[Verdict]:
         """As `judge` once ready. It runs ahead of its verdicts, but never past an alert."""
-        ahead = []
+        ahead: list[Verdict] = []
         for x in rows:
-            verdict = self.judge(x.copy(), trail, sensor)
+            try:
+                verdict = self.judge(x.copy(), trail, sensor)
+            except Exception:
+                yield from ahead  # so that the failure comes in its own record's turn
+                raise
             assert verdict
             ahead.append(verdict)
             if verdict.score > verdict.threshold:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from connectors.events import encode
 from connectors.records import Record, Rejection
+from monitor.detection.trail import Trail
 from monitor.engine import Engine, Outcome
 from monitor.runs import plan_runs
 from monitor.service.codec import pack
@@ -22,6 +23,8 @@ def troubled_stream(seed, sensors, named_by):
         fields = dict(zip("abc", values.round(2).tolist(), strict=True), id=sensor)
         clock += random.choice([1, 1, 1, 2, -1]) if random.random() < 0.995 else 500
         time = clock
+        if named_by == "late fleet" and row < 100:
+            del fields["id"]
         if random.random() < 0.01:
             fields[random.choice(["a", "b", "id"]).item()] = SPOILERS[random.integers(len(SPOILERS))]
         elif random.random() < 0.003:
@@ -54,6 +57,7 @@ def told(outcome):
         ("message", {"fixed": ["c"], "ignore": ["id"]}),
         ("nothing", {"ignore": ["id"]}),
         ("fleet", {"fixed": ["id"]}),
+        ("late fleet", {"fixed": ["id"]}),  # the ID comes too late to be scored, but names the sensors
     ],
 )
 @settings(max_examples=4, derandomize=True, deadline=None)
@@ -90,3 +94,14 @@ def test_each_ready_sensor_with_sound_records_gets_one_run():
     runs = plan_runs(batch, engine._stations, engine.settings)
     assert [run and run.owner for run in runs] == ["x", "y", None, None] * 3 + [None]
     assert runs[0] is runs[4] is runs[8]
+
+
+def test_a_failure_names_its_own_record_though_the_window_ran_ahead(monkeypatch):
+    engine, random, smooth = Engine(**SMALL, threshold=50), np.random.default_rng(0), Trail.smooth
+    records = [Record({"a": random.normal()}, ("in", 2, offset)) for offset in range(100)]
+    list(engine.process_all(records[:50]))
+    monkeypatch.setattr(
+        Trail, "smooth", lambda trail, x, n: 1 / 0 if x[0] == records[70].fields["a"] else smooth(trail, x, n)
+    )
+    with pytest.raises(ZeroDivisionError, match="partition=2 offset=70"):
+        list(engine.process_all(records[50:]))

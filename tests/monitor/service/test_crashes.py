@@ -10,7 +10,7 @@ from tests.support.broker import Broker
 from tests.support.fleet import FLAGS, by_sensor, readings, replayed
 from tests.support.pipeline import Fault, Pipeline, wait_for
 
-SCORING = "monitor.engine:Engine.process"
+SCORING = "monitor.sensor:Sensor.hear"
 SENDING_OFFSETS = "kafka:KafkaProducer.send_offsets_to_transaction"
 COMMITTING = "kafka:KafkaProducer.commit_transaction"
 COMMITTED = "monitor.service.metrics:Metrics.committed"
@@ -34,7 +34,7 @@ def test_workers_killed_at_seeded_moments_publish_each_event_once(wide_pipeline)
     faults = [
         Fault(SIGKILL, SCORING, seeded.randrange(5000, 7000)),
         Fault(SIGKILL, SENDING_OFFSETS, seeded.randrange(3, 6)),
-        Fault(SIGKILL, REPLAYING, seeded.randrange(1, 100)),
+        Fault(SIGKILL, REPLAYING, seeded.randrange(3, 8)),
         Fault(SIGKILL, COMMITTING, seeded.randrange(3, 6)),
         Fault(SIGKILL, COMMITTED, seeded.randrange(3, 6)),
     ]

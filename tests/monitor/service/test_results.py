@@ -27,7 +27,7 @@ def published(**fields):
 )
 def test_an_event_is_shortened_in_steps_until_it_fits(note, summary, record, alternatives):
     other = incident()[0].repair.model_copy(update={"summary": summary})
-    event = published(record={"a": 1, "note": note}, scored={"a": 1}, alternatives=[other])
+    event = published(record={"a": 1, "note": note}, scored={"a": 1.0}, alternatives=[other])
     assert (event["record"], len(event["alternatives"])) == (record, alternatives)
 
 
