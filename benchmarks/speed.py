@@ -1,6 +1,7 @@
 """Score + insert + evict with k = 20: beside its peers, and as the window grows."""
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.streams import healthy_pump
 from benchmarks.timing import Timing, time_each
+from explainer import Explainer
 from explainer.compiled import Floats
 from explainer.index import NeighbourIndex
 from explainer.memory import aligned
@@ -102,10 +104,10 @@ def bare_scans(columns: Floats, points: Floats, out: Floats) -> None:
             out[s] = total
 
 
-def time_bare_scan(index: NeighbourIndex) -> float:
-    points, out = gaussian(200), np.empty(len(index.graph.rows))
-    columns = aligned(index.graph.rows.shape[::-1], np.float64)
-    columns[:] = index.graph.rows.T
+def time_bare_scan(rows: Floats) -> float:
+    columns = aligned(rows.shape[::-1], np.float64)
+    columns[:] = rows.T
+    points, out = gaussian(200), np.empty(len(rows))
     bare_scans(columns, points, out)
     return time_each(lambda _: bare_scans(columns, points, out), range(5)).mean / len(points)
 
@@ -133,13 +135,26 @@ def grow() -> None:
     print("|---" * 7 + "|")
     for window, features in (1000, 8), (10_000, 8), (100_000, 8), (1000, 64), (10_000, 64):
         settled = window + min(window, 20_000)
-        rows = gaussian(settled + 10_000, features)
+        rows = gaussian(settled + 25_000, features)
         index = filled_index(rows[:settled], window)
-        timing = time_each(index.score_and_insert, list(rows[settled:]))
-        scans = f"{timing.mean / time_bare_scan(index):.1f}" if features == 8 else ""
+        timings, ratios = [], []
+        for turn in np.split(rows[settled:], 5):  # the bare scan takes turns with the index
+            timings.append(time_each(index.score_and_insert, list(turn)))
+            ratios.append(timings[-1].mean / time_bare_scan(index.graph.rows) if features == 8 else 0.0)
+        timing, scans = sorted(timings)[2], f"{np.median(ratios):.1f}" if features == 8 else ""
         size = sum(array.nbytes for array in index.graph if isinstance(array, np.ndarray)) / window
         each = 1e3 * timing.mean / window / features
         print(f"| {window:,} | {features} | {timing} | {each:.2f} | {scans} | {size:.0f} |", flush=True)
+
+
+def score_table() -> None:
+    """The one place where the index uses several cores."""
+    table, cores = gaussian(50_000), os.sched_getaffinity(0)
+    Explainer(table[:5000])
+    for allowed in {min(cores)}, cores:
+        os.sched_setaffinity(0, allowed)
+        seconds = time_each(Explainer, [table] * 3).mean / 1e6
+        print(f"Explainer scores 50,000 rows in {seconds:.1f} s on {len(allowed)} of {len(cores)} cores")
 
 
 def main() -> None:
@@ -150,6 +165,8 @@ def main() -> None:
         compare({"Gaussian": gaussian(50_000), **({"pump rig": pump_rig(data)} if data else {})})
         print()
         grow()
+        print()
+        score_table()
 
 
 if __name__ == "__main__":
