@@ -4,6 +4,7 @@ Kernels that Python calls often take one, since converting ten arrays at each ca
 much as a score.
 """
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def _describe(graph: Graph, handle: Handle) -> None:
 
 
 def handle_of(graph: Graph) -> Handle:
-    """It owns nothing, and is valid only while the graph is kept."""
     handle = np.empty(_WORDS, np.int64)
     _describe(graph, handle)
+    weakref.finalize(handle, id, graph).atexit = False  # keeps the arrays for as long as their addresses
     return handle

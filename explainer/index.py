@@ -53,9 +53,8 @@ class NeighbourIndex:
     def rows(self) -> Floats:
         """A copy of the window, oldest first."""
         rows, head = self.graph.rows, self.graph.sizes[HEAD]
-        return np.concatenate(
-            [rows[head : head + self._count], rows[: max(head + self._count - len(rows), 0)]]
-        )
+        end = head + self._count
+        return np.concatenate([rows[head:end], rows[: max(end - len(rows), 0)]])
 
     def oldest(self) -> Floats:
         return self.graph.rows[self.graph.sizes[HEAD]].copy()
@@ -95,13 +94,12 @@ class NeighbourIndex:
         return lof
 
     def score_and_insert_all(self, rows: Floats, unless_above: float) -> list[float]:
-        """`score_and_insert` row after row, up to and including the first that is not inserted."""
+        """`score_and_insert` row after row, for one or more. It ends with any that is not inserted."""
         if self._count < self.capacity:  # the ring may have to grow
             return [self.score_and_insert(rows[0], unless_above)]
         scores = np.empty(len(rows))
-        return scores[
-            : _score_and_insert_all(self.handle, rows, self.capacity, unless_above, scores)
-        ].tolist()
+        done = _score_and_insert_all(self.handle, rows, self.capacity, unless_above, scores)
+        return scores[:done].tolist()
 
     def evict(self) -> None:
         if not self._count:

@@ -50,10 +50,8 @@ def prefetch_lists(graph: Graph, slots: Slots) -> None:
 @leaf
 def _note_k_distances(graph: Graph, slot: int) -> None:
     q, k = uint64(slot), uint64(graph.sizes[K])
-    graph.k_distance2[q, 0], graph.k_distance2[q, 1] = (
-        graph.distance2[q, k - uint64(1)],
-        graph.distance2[q, k],
-    )
+    graph.k_distance2[q, 0] = graph.distance2[q, k - uint64(1)]
+    graph.k_distance2[q, 1] = graph.distance2[q, k]
 
 
 @leaf

@@ -39,5 +39,5 @@ def _on_stack(_: Any, size: Any, kind: Any) -> Any:
 
 @numba.njit(inline="always")
 def scratch(size: int, kind: type) -> Any:
-    """Like np.empty, but on the calling kernel's stack if it is small: never return it, nor loop on it."""
+    """np.empty, but on the calling kernel's stack if it is small: never return it or call this in a loop."""
     return _on_stack(size, kind) if size <= _MOST_ON_STACK else np.empty(size, kind)

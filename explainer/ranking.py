@@ -104,12 +104,14 @@ def rank(slots: Slots, values: Floats, count: int, ranked_slots: Slots, ranked: 
 @kernel
 def smallest(values: Floats, positions: Slots) -> None:
     """Fill positions with those of the smallest values, in order. Of equals, the later comes first."""
-    wanted, found = len(positions), np.empty((3, len(values) + OVERRUN), np.int32)
-    picked = np.empty((2, len(values)))
-    count = select(values, enclosing_bound(values, wanted, picked[0, : whole_blocks(2 * wanted)]), found[0])
+    room = len(values) + OVERRUN
+    slots, ranked_slots = np.empty(room, np.int32), np.empty(room, np.int32)
+    picked, ranked = np.empty(len(values)), np.empty(len(values))
+    limit = enclosing_bound(values, len(positions), picked[: whole_blocks(2 * len(positions))])
+    count = select(values, limit, ranked_slots)
     for i in range(count):
-        found[1, i] = found[0, count - 1 - i]
-        picked[0, i] = values[found[1, i]]
-    rank(found[1], picked[0], count, found[2], picked[1])
-    for i in range(min(count, wanted)):
-        positions[i] = found[2, i]
+        slots[i] = ranked_slots[count - 1 - i]
+        picked[i] = values[slots[i]]
+    rank(slots, picked, count, ranked_slots, ranked)
+    for i in range(min(count, len(positions))):
+        positions[i] = ranked_slots[i]

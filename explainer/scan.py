@@ -58,7 +58,8 @@ def _distance2(graph: Graph, x: Floats, box: Floats | None, slot: int) -> float:
 def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int) -> int:
     """Put the `wanted` nearest rows in the scan, and return their number. Of equals the newer is nearer.
 
-    With a box (2, features), x may move to any value between a feature's two bounds at no cost.
+    The scan's d2 must hold lower bounds. With a box (2, features), x may move to any value between a
+    feature's two bounds at no cost.
     """
     d2, candidates, room = scan.d2, scan.picked, len(scan.near) // 2
     best, best2, pool, pool2 = scan.near[:room], scan.near2[:room], scan.near[room:], scan.near2[room:]
@@ -76,7 +77,7 @@ def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int
             d2[uint64(slot)] = pool2[uint64(pooled)] = _distance2(graph, x, box, slot)
             pool[uint64(pooled)] = slot
             pooled += 1
-            if pooled == room:
+            if pooled == room:  # keep the best, so that a stack of equal rows costs linear time
                 rank(pool, pool2, pooled, best, best2)
                 for j in range(uint64(wanted)):
                     pool[j], pool2[j] = best[j], best2[j]
@@ -84,7 +85,7 @@ def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int
         rank(pool, pool2, pooled, best, best2)
         if pooled < wanted or best2[wanted - 1] <= limit:
             return min(pooled, wanted)
-        limit = best2[wanted - 1]
+        limit = best2[wanted - 1]  # the bounds were loose, so a row beyond the old limit may be nearer
 
 
 @leaf
@@ -92,9 +93,8 @@ def pick_reached(graph: Graph, x: Floats, scan: Scan) -> int:
     """Pick the rows whose lists x may fall within the radius of, and return how many there are."""
     d2, reached, count = scan.d2, scan.picked, 0
     for start in range(0, len(d2), BLOCK):
-        count = collect(
-            at_most(load_block(d2, start), load_block(graph.radius2, start)), start, reached, count
-        )
+        within = at_most(load_block(d2, start), load_block(graph.radius2, start))
+        count = collect(within, start, reached, count)
     for i in range(uint64(count)):
         prefetch(graph.rows, reached[i] * len(x))
     for i in range(uint64(count)):

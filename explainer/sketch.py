@@ -58,12 +58,9 @@ def is_filled(graph: Graph, slot: int) -> bool:
 def redraw(graph: Graph) -> None:
     """Draw every row round a new centre: the median of three rows, which one wild value cannot drag off."""
     rows, head, count = graph.rows, graph.sizes[HEAD], graph.sizes[COUNT]
+    middle, newest = (head + count // 2) % len(rows), (head + count - 1) % len(rows)
     for f in range(rows.shape[1] if count else 0):
-        a, b, c = (
-            rows[head, f],
-            rows[(head + count // 2) % len(rows), f],
-            rows[(head + count - 1) % len(rows), f],
-        )
+        a, b, c = rows[head, f], rows[middle, f], rows[newest, f]
         graph.centre[f] = max(min(a, b), min(max(a, b), c))
     for slot in range(head, head + count):
         draw(graph, slot if slot < len(rows) else slot - len(rows))

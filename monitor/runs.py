@@ -34,9 +34,8 @@ def plan_runs(
     if len(items) < _SHORTEST:
         return [None] * len(items)
     records: Sequence[Any] = items
-    if not (
-        settings.key or settings.fixed_features or Rejection in map(type, items) or any(map(_KEY, records))
-    ):
+    may_be_named = settings.key or settings.fixed_features
+    if not (may_be_named or Rejection in map(type, items) or any(map(_KEY, records))):
         return [_run("", "", records, stations, settings)] * len(items)
     identities, groups = [_identity(item, settings) for item in items], defaultdict(list)
     for identity, record in zip(identities, records, strict=True):
@@ -63,8 +62,9 @@ def _run(
     owner: str, name: str, records: Sequence[Record], stations: Mapping[str, Station], settings: Settings
 ) -> Run | None:
     station = stations.get(owner)
-    if len(records) < _SHORTEST or not station or not (sensor := station.sensors.get(name)):
+    if len(records) < _SHORTEST or not station or station.sensors.keys() != {name}:
         return None
+    sensor = station.sensors[name]
     fields, _, _, times = zip(*records, strict=True)
     if settings.time and None in times:  # the time has yet to be read, and may be refused
         return None

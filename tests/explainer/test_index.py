@@ -1,4 +1,5 @@
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -211,6 +212,15 @@ def test_a_reloaded_window_scores_bit_for_bit_the_same():
     index = filled(rows[:700], 20, capacity=200)
     copy = pickle.loads(pickle.dumps(index))
     assert [copy.score_and_insert(x) for x in rows[700:]] == [index.score_and_insert(x) for x in rows[700:]]
+
+
+def test_a_handle_keeps_its_window_alive_and_no_longer():
+    index = filled(np.random.default_rng(5).normal(size=(30, 2)), 5)
+    handle, weights = index.handle, weakref.ref(index.weights)
+    index.load(np.zeros((3, 2)))
+    assert weights() is not None
+    del handle
+    assert weights() is None
 
 
 def test_scoring_changes_no_state():

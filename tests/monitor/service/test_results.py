@@ -33,4 +33,4 @@ def test_an_event_is_shortened_in_steps_until_it_fits(note, summary, record, alt
 
 def test_an_event_that_cannot_fit_names_the_setting_to_raise():
     with pytest.raises(Failed, match=r"larger max\.message\.bytes on alerts"):
-        published(scored={LONG: 1})
+        published(scored={LONG: 1.0})
