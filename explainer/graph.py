@@ -15,8 +15,8 @@ class Graph(NamedTuple):
     """A ring of rows with their neighbour lists. Distances are weighted and squared.
 
     Features from NUMERIC on are category codes: any mismatch counts as the feature's weight, and NaN
-    in a point matches every code. There is a whole number of blocks of slots, so that no loop has a
-    ragged end.
+    in a point (never in a row) matches every code. At least one feature is numeric. There is a whole
+    number of blocks of slots, so that no loop has a ragged end.
     """
 
     rows: Floats  # (slots, features), as given

@@ -50,6 +50,7 @@ def graph_of(_: Any, handle: types.Array) -> Any:
 
 @leaf
 def _describe(graph: Graph, handle: Handle) -> None:
+    """As a leaf, it gets arrays without reference counts, which would not outlast the call."""
     _write(handle, graph)
 
 

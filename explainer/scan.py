@@ -13,7 +13,7 @@ from explainer.ranking import OVERRUN, collect, enclosing_bound, rank, select, w
 from explainer.simd import BLOCK, WIDTH, add_in_order, at_most, load, load_block, minus, prefetch, times
 from explainer.sketch import bound_distances
 
-_LOOSENESS = 1.01  # of a lower bound, as a rule
+_LOOSENESS = 1.01  # allows for bounds that fall short, to spare a second round; it affects speed alone
 
 
 class Scan(NamedTuple):

@@ -7,7 +7,7 @@ from connectors.records import InputError, Record, Rejection, weight
 
 _RECORDS_PER_WINDOW = 16  # beyond this, a window's wait for memory is no longer what counts
 _MOST_FIELDS = 250_000  # some 25 MB
-_STEP = 128  # records that are taken to weigh as much as the first of them
+_STEP, _STEP_FIELDS = 128, 15_000  # at most so many are taken to weigh as much as the first of them
 
 
 def in_batches(
@@ -18,7 +18,7 @@ def in_batches(
     try:
         for first in inputs:
             batch.append(first)
-            step = min(_STEP, _MOST_FIELDS // 16 // weight(first) + 1)
+            step = min(_STEP, _STEP_FIELDS // weight(first) + 1)
             batch.extend(islice(inputs, step - 1))
             fields += step * weight(first)
             if len(batch) >= _RECORDS_PER_WINDOW * windows() or fields >= _MOST_FIELDS:

@@ -107,7 +107,7 @@ class Partition:
                 where = f"at or soon after offset {self.position} of partition {self.number}"
                 raise Failed(f"failed {where}; nothing is lost") from error
             started, now = now, time.monotonic()
-            # A batch cannot be broken off, so it is sized to take half a turn.
+            # A batch cannot be broken off, so it is sized to take half a turn at the latest pace.
             affordable = int(records * seconds / 2 / (now - started + 1e-9))
             self._batch_size = max(min(affordable, 2 * self._batch_size), 1)
             if self.replay and self.backlog and self.backlog[0].offset >= self.replay.end:
