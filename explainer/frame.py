@@ -46,7 +46,7 @@ class Frame:
     def locate(self, rows: Slots) -> tuple[Floats, Floats]:
         """The rows as moves (free features, rows), and their squared distances in the other features."""
         graph = self.problem.window.graph
-        differences = np.ascontiguousarray((graph.rows[rows] - self.problem.x).T)
+        differences = (graph.rows[rows] - self.problem.x).T
         differences[self._numeric :] = np.abs(differences[self._numeric :]) > 0
         differences *= graph.weights[:, None]
         offsets = np.ascontiguousarray(differences[self.free])
