@@ -1,0 +1,84 @@
+"""A partition's batches, without a broker: what they publish, and where they stop."""
+
+import json
+from types import SimpleNamespace
+
+from connectors.kafka.history import Offsets
+from connectors.kafka.state_log import StateLog
+from connectors.kafka.topics import Topic
+from connectors.payloads import Decoder, TryAgain
+from monitor.inputs import columns_of
+from monitor.service.loader import Loaded
+from monitor.service.overload import RepairBudget
+from monitor.service.partition import Partition, Shared
+from monitor.service.plan import Plan
+from monitor.service.store import Saved, Store
+from monitor.service.topics import Topics
+from monitor.settings import Settings
+from tests.support.fleet import SETTINGS, by_sensor, readings, replayed
+
+TOPICS = Topics(*(Topic(name, 1, {}) for name in ("in", "alerts", "dead", "state")))
+
+
+class StallingDecoder(Decoder):
+    """Puts off some offsets once, as a schema registry that is down would."""
+
+    def __init__(self, stalls):
+        super().__init__(columns_of(Settings(**SETTINGS)))
+        self.stalls = set(stalls)
+
+    def decode(self, value, key, source, headers=()):
+        if source[-1] in self.stalls:
+            self.stalls.remove(source[-1])
+            raise TryAgain("the registry is down")
+        return super().decode(value, key, source, headers)
+
+
+def partition_with(values, plan, stalls=()):
+    shared = Shared(Settings(**SETTINGS), StallingDecoder(stalls), TOPICS, RepairBudget(1, 0), "signed")
+    loaded = Loaded(Store(StateLog(TOPICS.state, 0), "in"), Saved(), Offsets(None, 0, len(values)))
+    partition = Partition(0, shared, loaded, plan)
+    if not plan.replay:
+        partition.go_live()
+        partition.opening = False
+    envelope = {"topic": "in", "partition": 0, "key": None, "headers": [], "timestamp": 0}
+    partition.backlog.extend(
+        SimpleNamespace(**envelope, offset=offset, value=json.dumps(value).encode())
+        for offset, value in enumerate(values)
+    )
+    return partition
+
+
+def published(partition, topic):
+    return [message for message in partition.results.messages if message.topic == topic]
+
+
+def test_messages_of_many_records_and_of_none_give_the_events_of_a_replay():
+    rows = readings(300)
+    values = [*rows[:900], "junk", rows[900:1500], [*rows[1500:1510], 7], *rows[1510:]]
+    partition = partition_with(values, Plan(0))
+    partition.work(600, behind=False)
+
+    events = [json.loads(message.value) for message in published(partition, "alerts")]
+    assert by_sensor(events) == by_sensor(replayed(rows))
+    assert [json.loads(message.value) for message in published(partition, "dead")] == ["junk", values[902]]
+    assert (partition.position, partition.results.tally.records) == (len(values), len(rows) + 2)
+
+
+def test_a_message_that_must_wait_ends_its_batch_and_is_taken_up_again():
+    rows = readings(300)
+    partition = partition_with(rows, Plan(0), stalls=[1234])
+    partition.work(600, behind=False)
+    assert (partition.position, partition.backlog[0].offset, partition.results.tally.records) == (1234,) * 3
+
+    partition.retry_at = 0
+    partition.work(600, behind=False)
+    events = [json.loads(message.value) for message in published(partition, "alerts")]
+    assert by_sensor(events) == by_sensor(replayed(rows))
+
+
+def test_a_replay_publishes_nothing_and_takes_no_record_beyond_its_end():
+    partition = partition_with(readings(300), Plan(1000, range(1000), continuous=True))
+    partition.work(600, behind=False)
+    assert (partition.replayed, partition.backlog[0].offset, partition.results.messages) == (True, 1000, [])
+    assert partition.engine.snapshot("s0")["sensors"][0]["records"] == 125
