@@ -18,9 +18,10 @@ def in_batches(
     try:
         for first in inputs:
             batch.append(first)
-            step = min(_STEP, _STEP_FIELDS // weight(first) + 1)
+            each = weight(first)
+            step = min(_STEP, _STEP_FIELDS // each + 1)
             batch.extend(islice(inputs, step - 1))
-            fields += step * weight(first)
+            fields += step * each
             if len(batch) >= _RECORDS_PER_WINDOW * windows() or fields >= _MOST_FIELDS:
                 yield batch
                 batch, fields = [], 0

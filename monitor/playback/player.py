@@ -1,7 +1,8 @@
 """Drives the engine over a finite stream, for `replay` and `demo`."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+import gc
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 
 from connectors.events import encode
 from connectors.outputs import ScoresFile, create_binary
@@ -28,7 +29,7 @@ def play(
     summary, narrator = Summary(), Narrator()
     batches = ([item] for item in inputs) if live else in_batches(iter(inputs), lambda: engine.windows)
     try:
-        with announcing_compilation():
+        with announcing_compilation(), _rare_collections():
             for batch in batches:
                 for item, outcome in zip(batch, engine.process_all(batch), strict=True):
                     summary.records += 1
@@ -40,6 +41,17 @@ def play(
     except (KeyboardInterrupt, InputError, OSError) as error:
         summary.stopped_by = error
     return summary
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """By default every batch would set off the garbage collector, which would find nothing."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _tell(outcome: Outcome, engine: Engine, narrator: Narrator, summary: Summary) -> None:
