@@ -33,12 +33,11 @@ def best_fits(handle: Handle, moves: Floats, free: Mask, wanted: int) -> tuple[S
     for f in range(len(free)):
         box[0, f], box[1, f] = (moves[LOWER, f], moves[UPPER, f]) if free[f] else (np.inf, -np.inf)
         held[f] = np.nan if free[f] else held[f]
-    scan = new_scan(graph, max(wanted, _FEWEST_ROWS))
+    looked_at = max(wanted, _FEWEST_ROWS)
+    scan = new_scan(graph, looked_at)
     bound_distances(graph, held, scan.d2)
-    rows, near2 = (
-        scan.near[: nearest(graph, moves[START], box, scan, max(wanted, _FEWEST_ROWS))].copy(),
-        scan.near2,
-    )
+    found = nearest(graph, moves[START], box, scan, looked_at)
+    rows, near2 = scan.near[:found].copy(), scan.near2
     k = min(graph.sizes[K], len(rows))
     misfit, shares, mean_distance, density = 0.0, 0.0, 0.0, 0.0
     for i in range(k):

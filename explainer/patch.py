@@ -10,7 +10,7 @@ from explainer.frame import Frame
 from explainer.graph import Graph
 from explainer.handle import Handle, graph_of
 from explainer.lof import EPSILON, lof_as_member
-from explainer.simd import BLOCK
+from explainer.ranking import whole_blocks
 
 
 class Patch(NamedTuple):
@@ -29,7 +29,7 @@ class Patch(NamedTuple):
 
 def cut_patch(frame: Frame, rows: Slots) -> Patch:
     index = frame.problem.window
-    padded = -(-len(rows) // BLOCK) * BLOCK
+    padded = whole_blocks(len(rows))
     offsets, rest2 = np.zeros((len(frame.free), padded)), np.full(padded, np.inf)
     offsets[:, : len(rows)], rest2[: len(rows)] = frame.locate(rows)
     inner, lrd, oddness = _densities(index.graph, rows, frame.k)
