@@ -9,6 +9,11 @@ from connectors.input_options import FileOptions, InputOptions
 from connectors.records import InputError
 
 
+def is_regular_file(path: str) -> bool:
+    """Unlike a pipe, it never pauses and can be read again."""
+    return path != "-" and os.path.isfile(path)
+
+
 class Job(NamedTuple):
     path: str
     columns: Columns
@@ -27,8 +32,7 @@ class Job(NamedTuple):
 
     @property
     def is_regular_file(self) -> bool:
-        """Unlike a pipe, it never pauses and can be read again."""
-        return self.path != "-" and os.path.isfile(self.path)
+        return is_regular_file(self.path)
 
     def tell(self, decision: str) -> None:
         """Say what was decided about the file, where the user might decide otherwise."""

@@ -6,6 +6,7 @@ import sys
 from contextlib import ExitStack
 from itertools import chain
 
+from connectors.files.job import is_regular_file
 from connectors.outputs import create_binary, refuse_overwriting, refuse_unwritable
 from connectors.records import InputError
 from connectors.webhooks.options import WebhookOptions
@@ -71,12 +72,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         if arguments.report:
             page = files.enter_context(create_binary(arguments.report))
             watchers.append(recorder := Recorder(settings, arguments.label))
-        summary = play(
-            engine,
-            chain([first], inputs),
-            watchers,
-            live=arguments.file == "-" or not os.path.isfile(arguments.file),
-        )
+        summary = play(engine, chain([first], inputs), watchers, live=not is_regular_file(arguments.file))
         summary.labels = labels
         if arguments.report:
             title = "standard input" if arguments.file == "-" else os.path.basename(arguments.file)

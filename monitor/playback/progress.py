@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from connectors.files.job import is_regular_file
 from connectors.records import Record, Rejection
 from monitor.engine import Engine, Outcome
 from monitor.playback.narration import counted, duration
@@ -57,7 +58,7 @@ class Progress:
 
 def estimate_rows(path: str) -> int | None:
     """From the line ends in a few samples of a text file. None for a pipe or a compressed file."""
-    if path == "-" or not os.path.isfile(path):
+    if not is_regular_file(path):
         return None
     size, sample = os.path.getsize(path), b""
     with open(path, "rb") as file:
