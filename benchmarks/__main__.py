@@ -11,6 +11,7 @@ ON_PUBLIC_DATA = (
     "repairs",
     "repairs --slow 1",
     "repairs_operator",
+    "repairs_methods",
     "speed",
     "engine",
 )

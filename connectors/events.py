@@ -11,6 +11,8 @@ from connectors.records import FileRow, Source
 Value = float | str
 """A feature's value: a number in the user's units, or a category."""
 
+RepairMethod = Literal["sparse", "closest", "dcfo"]
+
 
 def _optional(**details: Any) -> Any:
     """A field that is left out of the JSON when it has no value."""
@@ -23,6 +25,15 @@ class _Model(BaseModel):
     model_config = ConfigDict(
         frozen=True, validate_by_name=True, serialize_by_alias=True, use_attribute_docstrings=True
     )
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the fields that were added since."""
+        stored = state["__dict__"]
+        fields = {
+            name: stored[name] if name in stored else field.get_default()
+            for name, field in type(self).model_fields.items()
+        }
+        super().__setstate__(state | {"__dict__": fields})
 
 
 class FileSource(_Model):
@@ -72,6 +83,8 @@ class Repair(_Model):
     """The size of the change, in the scaled units that the score uses."""
     marginal: bool | None = _optional()
     """True if the score could be brought only just under the threshold, so that the repair may not last."""
+    method: RepairMethod | None = _optional()
+    """The search that found it: "sparse" also where another was asked for and found nothing."""
     reason: str | None = _optional()
     """Why there is no repair."""
     lowest_score: float | None = _optional()

@@ -18,6 +18,8 @@ _ENGINES: tuple[dict[str, Any], ...] = (
     {"plain": True, "time": None, "window": 200, "warmup": 100},
     {"feature": _LIMITS, "relearn_after": 50, "window": 500},
     {"key": None, "fixed": ["sensor_id"]},
+    {"method": "closest", "fixed": ["ambient"]},
+    {"method": "dcfo", "feature": _LIMITS},
 )
 
 

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from connectors.events import RepairMethod
 from connectors.options import Names, Options, Words
 from connectors.parsing.times import time_fields
 from connectors.parsing.zones import zone_named
@@ -182,7 +183,14 @@ class RecordOptions(Options):
         return self
 
 
-class Settings(FeatureSettings, RecordOptions):
+class RepairOptions(Options):
+    """Repairs."""
+
+    method: RepairMethod = "sparse"
+    """How a stream's repairs are found: sparse changes few features, closest moves least, dcfo is DCFO."""
+
+
+class Settings(RepairOptions, FeatureSettings, RecordOptions):
     """Detection."""
 
     window: int = Field(default=1000, ge=2, le=1_000_000)

@@ -1,9 +1,12 @@
 """The coordinates in which continuous searches work."""
 
 import numpy as np
+from numba import int64
 
+from explainer.index.graph import UNLISTED, Graph
+from explainer.index.lists import list_neighbours
 from explainer.index.scan import nearest_rows
-from explainer.kernels.compiled import Floats, Slots
+from explainer.kernels.compiled import Floats, Slots, kernel
 from explainer.search.problem import COST, LOWER, START, STEP, UPPER, Candidate, Problem, snap
 
 _OVERSHOOTS = (1.0, 1.01, 1.03, 1.1, 1.2, 1.5, 2.0)
@@ -12,8 +15,8 @@ _OVERSHOOTS = (1.0, 1.01, 1.03, 1.1, 1.2, 1.5, 2.0)
 class Frame:
     """The coordinates of a continuous search.
 
-    A move is a vector from x over the movable numeric features, in scaled units. Every neighbour list of
-    the problem's graph must be present. `own_rows` are the `rows` nearest to x.
+    A move is a vector from x over the movable numeric features, in scaled units. `own_rows` are the
+    `rows` nearest to x.
     """
 
     def __init__(self, problem: Problem, rows: int = 0) -> None:
@@ -57,6 +60,10 @@ class Frame:
     def nearest_rows(self, point: Floats, wanted: int) -> tuple[Slots, Floats]:
         return nearest_rows(self.problem.window.graph, point, wanted)
 
+    def list_around(self, rows: Slots) -> None:
+        """Make the lists of these rows and of their neighbours present. To list a whole window takes long."""
+        _list_around(self.problem.window.graph, rows, self.k)
+
     def verify(self, move: Floats, target: float) -> Candidate:
         """The move's point, on the steps, with its exact score. If rounding spoils it, go a bit further."""
         problem = self.problem
@@ -70,3 +77,13 @@ class Frame:
             if (score := problem.window.score(point)) <= target:
                 break
         return Candidate(point, score)
+
+
+@kernel
+def _list_around(graph: Graph, rows: Slots, k: int) -> None:
+    for row in rows:
+        if graph.radius2[row] == UNLISTED:
+            list_neighbours(graph, int64(row))
+        for j in range(1, k + 1):
+            if graph.distance2[row, j] < np.inf and graph.radius2[graph.neighbours[row, j]] == UNLISTED:
+                list_neighbours(graph, int64(graph.neighbours[row, j]))

@@ -1,4 +1,4 @@
-"""The one way in to every method of finding repairs."""
+"""The way in to every method of finding repairs. A stream comes here through `bounded.py`."""
 
 from typing import Literal, NamedTuple
 
@@ -45,7 +45,6 @@ def find_repairs(
     if method == "sparse":
         problem = build_problem(index, x, limits, index if readings is None else readings)
     else:
-        index.listed()
         problem = build_problem(index, x, limits)
     if obstacle := contradiction(problem, limits):
         return SearchResult(problem, [], obstacle, np.inf)
@@ -60,6 +59,11 @@ def find_repairs(
     return SearchResult(
         problem, repairs, None if repairs else diagnose(problem, limits, reachable_rows(problem)), lowest
     )
+
+
+def has_discrete_moves(problem: Problem, limits: Floats) -> bool:
+    """Whether a category may be switched, or a feature has a step of its own."""
+    return bool((problem.domains[UPPER, problem.window.numeric :] > 0).any() or limits[STEP].any())
 
 
 def _sparse(problem: Problem, goal: Goal, n: int, effort: Effort) -> tuple[list[Candidate], float]:
@@ -80,8 +84,7 @@ def _closest(
     if effort == "thorough":
         others += ClosestSearch(problem, target, FAST).repairs(1) + DcfoSearch(problem, target).repairs(1)
     # Cells know nothing of steps or of other categories; the sparse search does.
-    free_categories = (problem.domains[UPPER, problem.window.numeric :] > 0).any()
-    if not repairs or free_categories or limits[STEP].any():
+    if not repairs or has_discrete_moves(problem, limits):
         fast_breadth = 4 if repairs else 8
         discrete = SparseSearch(problem, Goal.exactly(target), 20 if effort == "thorough" else fast_breadth)
         others += discrete.repairs(1)

@@ -18,7 +18,7 @@ from explainer.search.candidates import (
 )
 from explainer.search.problem import COST, LOWER, START, UPPER, Candidate, Mask, Problem
 
-_HOPELESS_SCORE = 1.2  # times the threshold: a set that can reach no better is not worth scoring
+HOPELESS_SCORE = 1.2  # times the threshold: a set that can reach no better is not worth scoring
 _WORTH_DESCENDING = 1.15  # times the threshold
 
 Features = frozenset[int]
@@ -114,7 +114,7 @@ class SparseSearch:
 
     def _select(self, allowed: Features, most: int, width: int, persistent: bool) -> Candidate | None:
         """Free one more feature at a time, up to `most`, until a point is good enough."""
-        hopeless = _HOPELESS_SCORE * self._goal.threshold
+        hopeless = HOPELESS_SCORE * self._goal.threshold
         chosen = self._forced
         if self._feature_set(allowed).best_reachable_score > hopeless:
             return None

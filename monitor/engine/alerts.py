@@ -34,10 +34,14 @@ def add_alert(
     if incident and skip_repairs:
         repairs = AlertRepairs(_SKIPPED, [], incident.repair_state, None)
     else:
-        repairs = repair_alert(scored, layout, settings, filled, incident and incident.repair_state)
+        repair_state = incident and incident.repair_state
+        repairs = repair_alert(scored, layout, settings, filled, repair_state, settings.method)
     outcome.alert = True
     outcome.kinds = layout.kinds
     outcome.still_valid = repairs.still_valid
+    outcome.rechecked_method = repairs.rechecked_method
+    outcome.method = settings.method
+    outcome.searched = repairs.searched
     outcome.repair_seconds = timer() - started
 
     identity = event_id(sensor.name, sensor.records, time, scored.x.tobytes())

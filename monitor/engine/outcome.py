@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Self
 
-from connectors.events import Event
+from connectors.events import Event, RepairMethod
 from connectors.records import Record, Rejection
 from monitor.detection.detector import ScoredPoint
 from monitor.features.kinds import Kinds
@@ -24,6 +24,9 @@ class Outcome:
     late: bool = False  # its time is before that of the key's previous record
     repair_seconds: float = 0.0
     still_valid: bool | None = None  # whether the incident's last repair held for this alert
+    rechecked_method: RepairMethod | None = None  # the one that found that last repair
+    method: RepairMethod = "sparse"  # with an alert: the one that the settings ask for
+    searched: bool = False  # the alert's repair took a full search
     scored: ScoredPoint | None = None
     time: float | None = None  # event time in Unix seconds
     filled: tuple[str, ...] = ()  # the features that were missing or lost

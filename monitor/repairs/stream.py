@@ -8,9 +8,9 @@ or the score has jumped.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from connectors.events import Repair
+from connectors.events import Repair, RepairMethod
+from explainer.search.bounded import BoundedSearch, find_bounded_repairs
 from explainer.search.follow_up import NewValues, drop_recovered, find_new_values, quick_try, reapply
-from explainer.search.methods import find_repairs
 from explainer.search.obstacles import Obstacle, contradiction, diagnose
 from explainer.search.problem import Candidate, Problem, build_problem
 from explainer.search.sparse import Goal
@@ -35,6 +35,8 @@ class AlertRepairs(NamedTuple):
     alternatives: list[Repair]
     repair_state: Any  # JSON values only: it is stored with the incident and comes back at its next alert
     still_valid: bool | None  # whether the last repair held for this alert; None if there was none
+    rechecked_method: RepairMethod | None = None  # the one that found that last repair
+    searched: bool = False  # whether it took a full search
 
 
 class _RepairState(NamedTuple):
@@ -43,16 +45,28 @@ class _RepairState(NamedTuple):
     age: int  # alerts since the last search
     peak: float  # the highest score that a search was made for
     repairs: list[dict[str, float]]  # the new values of each repair last given, categories as codes
+    method: RepairMethod = "sparse"  # the one that found them
+
+    def stored(self) -> list[Any]:
+        """A list without a method is of the sparse search."""
+        return list(self[:-1] if self.method == "sparse" else self)
 
 
 def repair_alert(
-    scored: ScoredPoint, layout: Layout, settings: FeatureSettings, filled: Sequence[str], repair_state: Any
+    scored: ScoredPoint,
+    layout: Layout,
+    settings: FeatureSettings,
+    filled: Sequence[str],
+    repair_state: Any,
+    method: RepairMethod = "sparse",
 ) -> AlertRepairs:
     past = _RepairState(*repair_state) if repair_state else _RepairState(0, scored.score, [])
-    repairer = _AlertRepairer(scored, layout, _translator(layout, settings, filled), past)
+    repairer = _AlertRepairer(scored, layout, _translator(layout, settings, filled), past, method)
     if not repair_state:
         return repairer.search(still_valid=None)
-    return repairer.follow_up() if past.repairs else repairer.try_again()
+    if not past.repairs:
+        return repairer.try_again()
+    return repairer.follow_up()._replace(rechecked_method=past.method)
 
 
 def _translator(layout: Layout, settings: FeatureSettings, filled: Sequence[str]) -> Translator:
@@ -69,34 +83,54 @@ class _AlertRepairer:
     """The three ways to find one alert's repairs."""
 
     def __init__(
-        self, scored: ScoredPoint, layout: Layout, translator: Translator, repair_state: _RepairState
+        self,
+        scored: ScoredPoint,
+        layout: Layout,
+        translator: Translator,
+        repair_state: _RepairState,
+        method: RepairMethod,
     ) -> None:
         self._scored = scored
         self._layout = layout
         self._translator = translator
         self._state = repair_state
+        self._method = method
         self._goal = Goal.inside(scored.threshold)
+        self._searched = False
 
     def search(self, still_valid: bool | None, current: Candidate | None = None) -> AlertRepairs:
-        """A `current` repair is kept if the search blames the same features."""
+        """A `current` repair is kept if the same method blames the same features again."""
         scored = self._scored
         limits = self._translator.limits
-        self._state = _RepairState(0, max(self._state.peak, scored.score), [])
-        found = find_repairs(
-            scored.index, scored.x, limits, self._goal, n=1 + _ALTERNATIVES, readings=scored.readings
+        self._searched = True
+        self._state = self._state._replace(age=0, peak=max(self._state.peak, scored.score))
+        found, method = find_bounded_repairs(
+            scored.index,
+            scored.x,
+            limits,
+            self._goal,
+            n=1 + _ALTERNATIVES,
+            method=self._method,
+            readings=scored.readings,
         )
         repairs = found.repairs
-        if current and (not repairs or ((current.point != scored.x) == (repairs[0].point != scored.x)).all()):
+        if current and not repairs:
+            return self._found(found.problem, [current], self._state.method, still_valid)
+        if (
+            current
+            and method == self._state.method
+            and ((current.point != scored.x) == (repairs[0].point != scored.x)).all()
+        ):
             repairs = [current, *repairs[1:]]
-        if found.obstacle and not repairs:
+        if found.obstacle:
             return self._no_repair(found.obstacle, found.lowest, still_valid)
-        return self._found(found.problem, repairs, still_valid)
+        return self._found(found.problem, repairs, method, still_valid)
 
     def follow_up(self) -> AlertRepairs:
         scored = self._scored
         goal = self._goal
         limits = self._translator.limits
-        age, peak, earlier = self._state
+        age, peak, earlier, method = self._state
         problem = build_problem(scored.index, scored.x, limits)
         if not (values := self._by_column(earlier[0])):
             return self.search(still_valid=False)
@@ -104,8 +138,8 @@ class _AlertRepairer:
         still_valid = repair.score <= goal.threshold
         # If the old repair no longer removes even half of the excess, this is another fault.
         if goal.enough < repair.score <= max((scored.score + 1) / 2, goal.threshold):
-            renewed = find_new_values(scored.index, scored.x, limits, goal, values, scored.readings)
-            repair = renewed if renewed.score <= goal.enough or not still_valid else repair
+            renewed = self._new_values(values, still_valid)
+            repair = renewed if renewed and (renewed.score <= goal.enough or not still_valid) else repair
         if repair.score > goal.threshold:
             return self.search(still_valid)
         if scored.score - 1 > _WORSE * abs(peak - 1):
@@ -114,7 +148,7 @@ class _AlertRepairer:
         for other in earlier[1:]:
             if (alternative := reapply(problem, self._by_column(other))).score <= goal.enough:
                 repairs.append(alternative)
-        return self._found(problem, repairs, still_valid)
+        return self._found(problem, repairs, method, still_valid)
 
     def try_again(self) -> AlertRepairs:
         """The last alert had no repair."""
@@ -129,24 +163,40 @@ class _AlertRepairer:
             return self.search(still_valid=None)
         return self._no_repair(diagnose(problem, limits, reachable), reached, None)
 
-    def _found(self, problem: Problem, repairs: list[Candidate], still_valid: bool | None) -> AlertRepairs:
+    def _new_values(self, values: NewValues, still_valid: bool) -> Candidate | None:
+        """For the same features, by the method that chose them."""
+        scored = self._scored
+        limits = self._translator.limits
+        method = self._state.method
+        if method == "sparse":
+            return find_new_values(scored.index, scored.x, limits, self._goal, values, scored.readings)
+        # This is a search, which is too dear for every alert of a repair that is marginal but holds.
+        if method != self._method or (still_valid and self._state.age % _RETRY_EVERY):
+            return None
+        problem = build_problem(scored.index, scored.x, limits, scored.readings)
+        others = [f for f in range(len(scored.x)) if f not in values]
+        return BoundedSearch(problem, limits, self._goal, method).repair(held=others)
+
+    def _found(
+        self, problem: Problem, repairs: list[Candidate], method: RepairMethod, still_valid: bool | None
+    ) -> AlertRepairs:
         translator = self._translator
         note = f" ({self._scored.note})" if self._scored.note else ""
         described = []
         given = []
         for each in repairs:
-            repair = translator.found(self._layout, problem, each, self._goal, note=note)
+            repair = translator.found(self._layout, problem, each, self._goal, note=note, method=method)
             described.append(repair)
             given.append({c.feature: each.point.item(translator.columns[c.feature]) for c in repair.changes})
-        return AlertRepairs(
-            described[0], described[1:], [self._state.age + 1, self._state.peak, given], still_valid
-        )
+        state = _RepairState(self._state.age + 1, self._state.peak, given, method)
+        return AlertRepairs(described[0], described[1:], state.stored(), still_valid, searched=self._searched)
 
     def _no_repair(self, obstacle: Obstacle, lowest: float, still_valid: bool | None) -> AlertRepairs:
         repair = self._translator.not_found(
             self._layout, obstacle, self._goal, min(lowest, self._scored.score)
         )
-        return AlertRepairs(repair, [], [self._state.age + 1, self._state.peak, []], still_valid)
+        state = _RepairState(self._state.age + 1, self._state.peak, [])
+        return AlertRepairs(repair, [], state.stored(), still_valid, searched=self._searched)
 
     def _by_column(self, remembered: dict[str, float]) -> NewValues:
         """Empty if a feature or a category has gone since."""

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from connectors.events import Change, Repair
-from explainer.limits import FIXED, MAX, MIN, Limits, limits_table
+from connectors.events import Change, Repair, RepairMethod
+from explainer.limits import FIXED, LARGEST_FALL, LARGEST_RISE, MAX, MIN, Limits, limits_table
 from explainer.search.obstacles import Obstacle
 from explainer.search.problem import Candidate, Problem
 from explainer.search.sparse import Goal
@@ -46,6 +46,7 @@ class Translator:
         *,
         rounded: bool = True,
         note: str = "",
+        method: RepairMethod | None = None,
     ) -> Repair:
         """The largest change comes first."""
         if layout.kinds:
@@ -83,6 +84,7 @@ class Translator:
             score=candidate.score,
             distance=math.hypot(*sizes.values()),
             marginal=marginal or None,
+            method=method,
         )
 
     def _at_gauge_precision(
@@ -97,8 +99,9 @@ class Translator:
             for value in layout.kinds.roundings(name, candidate.point.item(column)):
                 point = candidate.point.copy()
                 point[column] = value
-                within_limits = self.limits[MIN, column] <= value <= self.limits[MAX, column]
-                if within_limits and (score := problem.window.score(point)) <= allowed:
+                least = max(self.limits[MIN, column], problem.x[column] - self.limits[LARGEST_FALL, column])
+                most = min(self.limits[MAX, column], problem.x[column] + self.limits[LARGEST_RISE, column])
+                if least <= value <= most and (score := problem.window.score(point)) <= allowed:
                     candidate = Candidate(point, score)
                     break
         return candidate

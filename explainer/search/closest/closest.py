@@ -34,14 +34,15 @@ class ClosestSearch:
     """The search for the nearest repair. It explores a patch of rows near x, and checks on all rows.
 
     If a row outside the patch spoils the result, the patch takes in the rows round it and the search
-    is repeated.
+    is repeated. With `despite_ties`, it prefers repairs that are valid however ties between rows are broken.
     """
 
-    def __init__(self, problem: Problem, target: float, budget: Budget) -> None:
+    def __init__(self, problem: Problem, target: float, budget: Budget, despite_ties: bool = True) -> None:
         self._size = max(budget.rows, 4 * problem.window.k)
         self._frame = Frame(problem, self._size)
         self._target = target
         self._budget = budget
+        self._despite_ties = despite_ties
         self._projection = new_projection(len(self._frame.free))
         self._patch = build_patch(self._frame, self._frame.own_rows)
         self._extra_starts: list[Floats] = []
@@ -80,14 +81,13 @@ class ClosestSearch:
         return (min(max(length, radius / 10), radius / 2) or length / 10) * float(frame.costs.min())
 
     def _nearest(self, avoided: Floats, separation: float) -> Candidate | None:
-        """If possible, one that is valid however ties between rows are broken."""
         target = self._target
         first = None
         for _ in range(_ATTEMPTS):
             if not (candidate := self._search(avoided, separation, target)):
                 break
             first = first or candidate
-            factor = self._tie_factor(candidate.point)
+            factor = self._tie_factor(candidate.point) if self._despite_ties else 1.0
             if candidate.score * factor <= self._target:
                 return candidate
             target = self._target / (1 + 1.1 * (factor - 1))
@@ -117,6 +117,7 @@ class ClosestSearch:
                 fitting = nearest_reachable_rows(
                     frame.problem.window.handle, frame.problem.domains, free, self._budget.walkers
                 )[0]
+                frame.list_around(fitting)
                 self._extend_patch(frame.problem.window.graph.neighbours[fitting, : frame.k + 1].ravel())
                 widened = True
                 scans = _RETRY_SCANS * scans

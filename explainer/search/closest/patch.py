@@ -32,6 +32,7 @@ class Patch(NamedTuple):
 
 def build_patch(frame: Frame, rows: Slots) -> Patch:
     index = frame.problem.window
+    frame.list_around(rows)
     padded = whole_blocks(len(rows))
     offsets = np.zeros((len(frame.free), padded))
     rest2 = np.full(padded, np.inf)

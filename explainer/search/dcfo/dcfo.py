@@ -25,9 +25,11 @@ class DcfoSearch:
     """The paper's search for repairs.
 
     It minimises the distance subject to LOF_K, region after region, until a solution stays in its region.
+    It stops early once it has used its `evaluations`, each of which is one LOF_K or one look-up of a region.
     """
 
-    def __init__(self, problem: Problem, target: float) -> None:
+    def __init__(self, problem: Problem, target: float, evaluations: float = np.inf) -> None:
+        self._evaluations_left = evaluations
         self._frame = Frame(problem, _SPARE_STARTS)
         self._target = target
         self._started: set[RegionKey] = set()
@@ -44,14 +46,14 @@ class DcfoSearch:
         self._queue.append(self._frame.move(self._frame.problem.domains[START]))
         # The paper stops when the queue is empty, often short of n. Then the nearest rows serve as starts.
         spares = deque(self._frame.locate(self._frame.own_rows)[0].T)
-        while len(found) < n and len(self._started) < _REGIONS * n and (self._queue or (found and spares)):
+        while len(found) < n and self._may_go_on(n) and (self._queue or (found and spares)):
             start = np.clip((self._queue or spares).popleft(), self._frame.lower, self._frame.upper)
-            region = Region(self._frame, start)
-            while region.key not in self._started and len(self._started) < _REGIONS * n:
+            region = self._region(start)
+            while region.key not in self._started and self._may_go_on(n):
                 self._started.add(region.key)
                 start = self._optimise(region, start)
                 key = region.key
-                region = Region(self._frame, start)
+                region = self._region(start)
                 candidate = self._frame.verify(start, self._target)
                 self.lowest = min(self.lowest, candidate.score)
                 if candidate.score <= self._target:
@@ -63,6 +65,13 @@ class DcfoSearch:
         )
         distinct = {candidate.point.tobytes(): candidate for candidate in (*found.values(), *out_of_region)}
         return list(distinct.values())[:n]
+
+    def _may_go_on(self, n: int) -> bool:
+        return len(self._started) < _REGIONS * n and self._evaluations_left > 0
+
+    def _region(self, move: Floats) -> Region:
+        self._evaluations_left -= 1
+        return Region(self._frame, move)
 
     def _optimise(self, region: Region, start: Floats) -> Floats:
         from scipy.optimize import Bounds, minimize
@@ -82,7 +91,7 @@ class DcfoSearch:
             return self._target * (1 - _MARGIN) - score, -gradient * unit
 
         def stop_at_budget(_: Floats) -> None:
-            if len(visited) >= _EVALUATIONS:
+            if len(visited) >= min(_EVALUATIONS, self._evaluations_left):
                 raise _OutOfEvaluations
 
         bounded = np.isfinite(frame.lower).any() or np.isfinite(frame.upper).any()
@@ -102,5 +111,6 @@ class DcfoSearch:
                 options={"ftol": _MARGIN / 10},
                 callback=stop_at_budget,
             ).x
+        self._evaluations_left -= len(visited)
         self._queue.extend(visited)
         return end * unit if end is not None and np.isfinite(end).all() else visited[-1]

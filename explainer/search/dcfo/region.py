@@ -36,6 +36,7 @@ class Region:
     def __init__(self, frame: Frame, move: Floats) -> None:
         self._frame = frame
         self._knn, near2 = frame.nearest_rows(frame.point(move), frame.k)
+        frame.list_around(self._knn)
         self._entered = near2 <= frame.problem.window.graph.distance2[self._knn, frame.k]
         self.key: RegionKey = tuple(sorted(zip(self._knn.tolist(), self._entered.tolist(), strict=True)))
 

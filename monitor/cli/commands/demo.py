@@ -18,10 +18,11 @@ from monitor.replay.labels import LabelCounts
 from monitor.replay.runner import Observer, events_writer, run_replay, scores_writer
 from monitor.report.page import render
 from monitor.report.recorder import Recorder
+from monitor.settings import RepairOptions
 from monitor.terminal import say
 
-USAGE = "[--out DIR]"
-GROUPS = ()
+USAGE = "[--out DIR] [--method METHOD]"
+GROUPS = (RepairOptions,)
 
 _LABEL = "fault"  # as words, which no run over pumps.csv takes for a feature
 _SETTINGS: dict[str, Any] = {
@@ -41,14 +42,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace, config: Config) -> int:
     out = Path(arguments.out)
+    settings = _SETTINGS | config.get(RepairOptions).model_dump(exclude_unset=True)
     faulty = simulation.faulty_rows()
     rows = [
         {**fields, _LABEL: "yes" if row in faulty else "no"}
         for row, fields in enumerate(simulation.readings())
     ]
-    _write_inputs(out, rows)
+    _write_inputs(out, rows, settings)
     _introduce()
-    engine = Engine(**_SETTINGS)
+    engine = Engine(**settings)
     records = (Record(fields, FileRow(str(out / "pumps.csv"), row)) for row, fields in enumerate(rows))
     labels = LabelCounts(_LABEL)
     recorder = Recorder(engine.settings, _LABEL)
@@ -87,8 +89,8 @@ def _introduce() -> None:
     say()
 
 
-def _write_inputs(out: Path, rows: list[dict[str, Any]]) -> None:
-    config = [f"{name} = {json.dumps(value)}" for name, value in _SETTINGS.items() if name != "feature"]
+def _write_inputs(out: Path, rows: list[dict[str, Any]], settings: dict[str, Any]) -> None:
+    config = [f"{name} = {json.dumps(value)}" for name, value in settings.items() if name != "feature"]
     config += [f'\n[feature.{name}]\nunit = "{unit}"' for name, unit in simulation.UNITS.items()]
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -6,7 +6,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry
 
-from connectors.events import Alert, SensorProblem
+from connectors.events import Alert, Repair, RepairMethod, SensorProblem
 from connectors.records import Reason
 from monitor.engine.engine import EngineStats
 from monitor.engine.incidents import Resolution
@@ -64,6 +64,7 @@ class Metrics:
             "repair_changed_features", "How many features a repair changes.", _CHANGED_FEATURES
         )
         self._repair_changes = RepairChangeCounter(registry)
+        self._by_method = _MethodMetrics(make)
         self._score_seconds = make.bulk_histogram(
             "score_duration_seconds", "Time to score a record.", _SCORE_SECONDS
         )
@@ -160,6 +161,7 @@ class Metrics:
         self._repairs.labels(repair.status).inc()
         if repair.status != "skipped":
             self._repair_seconds.observe(outcome.repair_seconds)
+            self._by_method.count(outcome, repair)
         if outcome.still_valid is not None:
             self._rechecks.labels("valid" if outcome.still_valid else "invalid").inc()
         if repair.distance is not None:
@@ -167,3 +169,55 @@ class Metrics:
             self._sizes.observe(len(repair.changes))
             for change in repair.changes:
                 self._repair_changes.count(change)
+
+
+class _MethodMetrics:
+    """The repairs' metrics by method. They stand apart, since a new label would change a metric's series."""
+
+    def __init__(self, make: Instruments) -> None:
+        methods = get_args(RepairMethod)
+        self._results = make.counter(
+            "method_repairs",
+            "Alerts by the method asked for, and whether it, the sparse search or neither gave the repair.",
+            method=methods,
+            result=("found", "fallback", "not_found"),
+        )
+        self._seconds = make.histogram(
+            "method_repair_duration_seconds",
+            "Time for an alert's repair, by the method asked for and whether it took a full search.",
+            _REPAIR_SECONDS,
+            method=methods,
+            work=("search", "follow_up"),
+        )
+        self._rechecks = make.counter(
+            "method_repair_rechecks",
+            "Repairs tried on their incident's next alert, by the method that found them.",
+            method=methods,
+            result=("valid", "invalid"),
+        )
+        self._distances = make.histogram(
+            "method_repair_distance",
+            "A repair's distance, by the method that found it.",
+            _DISTANCES,
+            method=methods,
+        )
+        self._sizes = make.histogram(
+            "method_repair_changed_features",
+            "How many features a repair changes, by the method that found it.",
+            _CHANGED_FEATURES,
+            method=methods,
+        )
+
+    def count(self, outcome: Outcome, repair: Repair) -> None:
+        asked_for = outcome.method
+        fell_back = repair.method == "sparse" and asked_for != "sparse"
+        self._results.labels(asked_for, "fallback" if fell_back else repair.status).inc()
+        work = "search" if outcome.searched else "follow_up"
+        self._seconds.labels(asked_for, work).observe(outcome.repair_seconds)
+        if outcome.rechecked_method:
+            self._rechecks.labels(
+                outcome.rechecked_method, "valid" if outcome.still_valid else "invalid"
+            ).inc()
+        if repair.distance is not None:
+            self._distances.labels(repair.method).observe(repair.distance)
+            self._sizes.labels(repair.method).observe(len(repair.changes))

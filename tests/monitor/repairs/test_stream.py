@@ -20,7 +20,8 @@ SPREAD = np.array([1.0, 2.0, 0.2, 1.5])
 class Pump:
     """Readings to one decimal, and an incident whose memo goes through JSON as it does in Kafka."""
 
-    def __init__(self, rows=400, floor=0.0, **settings):
+    def __init__(self, rows=400, floor=0.0, method="sparse", **settings):
+        self.method = method
         self.layout, self.settings, self.repair_state = (
             Layout(list(NORMAL)),
             FeatureSettings(**settings),
@@ -35,7 +36,7 @@ class Pump:
         note = TrendView.note if view == "trend" else ""
         scored = ScoredPoint(self.index.score(x), threshold, view, x, self.index, self.index, note)
         assert scored.score > threshold
-        advice = repair_alert(scored, self.layout, self.settings, filled, self.repair_state)
+        advice = repair_alert(scored, self.layout, self.settings, filled, self.repair_state, self.method)
         self.repair_state = json.loads(json.dumps(advice.repair_state, allow_nan=False))
         return advice
 
@@ -50,8 +51,8 @@ def new_values(repair):
 
 @pytest.fixture
 def searches(monkeypatch):
-    calls, search = [], stream.find_repairs
-    monkeypatch.setattr(stream, "find_repairs", lambda *a, **kw: calls.append(1) or search(*a, **kw))
+    calls, search = [], stream.find_bounded_repairs
+    monkeypatch.setattr(stream, "find_bounded_repairs", lambda *a, **kw: calls.append(1) or search(*a, **kw))
     return calls
 
 
@@ -185,7 +186,8 @@ def test_a_window_of_about_k_rows_or_fewer_gives_advice(rows):
         assert repair.status == ("found" if rows > 20 else "not_found")
 
 
-def test_every_repair_of_a_random_incident_is_valid_and_within_the_limits():
+@pytest.mark.parametrize("method", ["sparse", "closest", "dcfo"])
+def test_every_repair_of_a_random_incident_is_valid_and_within_the_limits(method):
     found = 0
     for seed in range(40):
         rng = np.random.default_rng(seed)
@@ -194,12 +196,15 @@ def test_every_repair_of_a_random_incident_is_valid_and_within_the_limits():
             choices = {"fixed": True, "min": normal - spread, "max": normal + spread / 2, "step": 0.25}
             choices |= {"direction": "decrease", "max_change": 7 * spread, "cost": 3.0}
             limits[name] = {key: value for key, value in choices.items() if rng.random() < 0.2}
-        pump, fault = Pump(150, floor=seed % 2 / 2, feature=limits), 8 * SPREAD * (np.arange(4) == seed % 4)
+        pump, fault = (
+            Pump(150, floor=seed % 2 / 2, method=method, feature=limits),
+            8 * SPREAD * (np.arange(4) == seed % 4),
+        )
         for noise in cloud(8, seed=seed) * SPREAD:
             record = dict(zip(NORMAL, (noise + fault + list(NORMAL.values())).round(2), strict=True))
             advice = pump.alert(**record)
             for repair in (advice.repair, *advice.alternatives) if advice.repair.values else ():
-                found += 1
+                found += repair.method == method
                 assert pump.check(repair) <= 1.5, seed
                 for name, value in repair.values.items():
                     assert not broken_limits(Limits(**limits[name]), record[name], value), seed
@@ -208,7 +213,7 @@ def test_every_repair_of_a_random_incident_is_valid_and_within_the_limits():
 
 
 class TestCategories:
-    def repair_alert(self, record, **settings):
+    def repair_alert(self, record, method="sparse", **settings):
         layout, index = Layout(["flow"], ["mode"]), NeighbourIndex(2, 10, 400, categorical=1)
         for row, noise in enumerate(cloud(200, 1)[:, 0]):
             mode, level = [("idle", 0), ("run", 30)][row % 2]
@@ -221,22 +226,29 @@ class TestCategories:
             ScoredPoint(index.score(x), 1.5, "record", x, index, index),
             FeatureSettings(**settings),
         )
-        first = repair_alert(scored, layout, settings, (), None)
-        assert repair_alert(scored, layout, settings, (), first.repair_state)[:2] == first[:2]
+        first = repair_alert(scored, layout, settings, (), None, method)
+        assert repair_alert(scored, layout, settings, (), first.repair_state, method)[:2] == first[:2]
         return first
 
-    def test_a_free_category_takes_a_value_that_was_seen(self):
-        advice = self.repair_alert({"flow": 30.0, "mode": "purge"})
+    @pytest.mark.parametrize("method", ["sparse", "closest", "dcfo"])
+    def test_a_free_category_takes_a_value_that_was_seen(self, method):
+        advice = self.repair_alert({"flow": 30.0, "mode": "purge"}, method)
         assert advice.repair.summary == "switch mode from purge to run"
         assert advice.repair.distance == 5
 
-    def test_a_fixed_category_stays_and_the_numbers_adapt(self):
-        repair = self.repair_alert({"flow": 30.0, "mode": "idle"}, fixed="mode").repair
+    def test_closest_switches_a_category_where_that_is_the_smaller_move(self):
+        repair = self.repair_alert({"flow": 30.0, "mode": "idle"}, "closest").repair
+        assert (repair.summary, repair.method) == ("switch mode from idle to run", "closest")
+
+    @pytest.mark.parametrize("method", ["sparse", "closest", "dcfo"])
+    def test_a_fixed_category_stays_and_the_numbers_adapt(self, method):
+        repair = self.repair_alert({"flow": 30.0, "mode": "idle"}, method, fixed="mode").repair
         assert repair.values["mode"] == "idle"
         assert abs(repair.values["flow"]) < 3
 
-    def test_a_category_that_matches_anything_is_left_alone(self):
-        repair = self.repair_alert({"flow": 45.0, "mode": "new"}).repair
+    @pytest.mark.parametrize("method", ["sparse", "closest", "dcfo"])
+    def test_a_category_that_matches_anything_is_left_alone(self, method):
+        repair = self.repair_alert({"flow": 45.0, "mode": "new"}, method).repair
         assert (list(new_values(repair)), repair.values["mode"]) == (["flow"], "new")
 
 

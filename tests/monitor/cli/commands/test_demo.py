@@ -60,3 +60,16 @@ def test_a_folder_that_cannot_be_made_exits_with_2(tmp_path, capsys):
     (tmp_path / "taken").touch()
     assert main(["demo", "--out", str(tmp_path / "taken")]) == 2
     assert "choose another --out" in capsys.readouterr().err
+
+
+def test_the_method_is_chosen_by_flag_or_variable_and_is_kept_in_the_config(tmp_path, monkeypatch):
+    def methods(path):
+        return {event["repair"].get("method") for event in read_events(path)} - {None}
+
+    assert main(["demo", "--out", str(tmp_path), "--method", "closest"]) == 0
+    assert "closest" in methods(tmp_path / "events.jsonl")
+    assert 'method = "closest"' in (tmp_path / "inlier.toml").read_text()
+    monkeypatch.setenv("INLIER_METHOD", "dcfo")
+    again = tmp_path / "again.jsonl"
+    assert replay(tmp_path / "pumps.csv", "--config", tmp_path / "inlier.toml", "--events", again) == 0
+    assert methods(again) - {"sparse"} == {"dcfo"}

@@ -6,6 +6,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from connectors.events import Alert, Change
+from explainer.search.bounded import BoundedSearch
 from monitor.engine.engine import Engine
 from monitor.service.results import Counts
 from monitor.service.telemetry.metrics import Metrics
@@ -66,6 +67,39 @@ def test_the_metrics_agree_with_what_the_engine_did():
         "repair_changes_total": dict(changes),
     }.items():
         assert exported(registry, f"inlier_{name}") == pytest.approx(expected), name
+
+
+def test_methods_are_told_apart_and_a_fallback_counts_for_the_method_that_was_asked_for(monkeypatch):
+    registry, counts, monitor, outcomes = CollectorRegistry(), Counts(), Engine(**SETTINGS, method="dcfo"), []
+    for number, row in enumerate(readings(300, sensors=3)):
+        if number == 600:
+            monkeypatch.setattr(BoundedSearch, "repairs", lambda *_: [])
+        if (outcome := monitor.process(row)).alert:
+            counts.alert(outcome, 0)
+            outcomes.append(outcome)
+    Metrics(registry).committed([counts], 0)
+
+    def above_zero(name):
+        return {labels: n for labels, n in exported(registry, f"inlier_method_{name}").items() if n}
+
+    alerts = [next(event for event in each.events if event.type == "alert") for each in outcomes]
+    given = Counter(alert.repair.method for alert in alerts)
+    by_incident = {alert.incident: [] for alert in alerts}
+    for alert in alerts:
+        by_incident[alert.incident].append(alert.repair.method)
+    rechecked = Counter(method for methods in by_incident.values() for method in methods[:-1])
+    searches = sum(outcome.searched for outcome in outcomes)
+    assert above_zero("repairs_total") == {
+        ("dcfo", "found"): given["dcfo"],
+        ("dcfo", "fallback"): given["sparse"],
+    }
+    assert above_zero("repair_distance_count") == {(method,): n for method, n in given.items()}
+    assert above_zero("repair_duration_seconds_count") == {
+        ("dcfo", "search"): searches,
+        ("dcfo", "follow_up"): len(alerts) - searches,
+    }
+    rechecks = exported(registry, "inlier_method_repair_rechecks_total")
+    assert {method: rechecks[method, "valid"] + rechecks[method, "invalid"] for method in given} == rechecked
 
 
 @pytest.mark.parametrize(("rounds", "progress"), [(0, 0), (30, 0.5), (80, 1)])
