@@ -13,6 +13,7 @@ from explainer.search.problem import START, Candidate, Problem, distance
 
 _REGIONS = 60  # optimised for each repair that is asked for
 _EVALUATIONS = 400  # of LOF_K in one region; where that cannot reach the target, SLSQP wanders for long
+_REGION_SHARE = 0.15  # of all evaluations, so that a region with no solution cannot use them up
 _SPARE_STARTS = 200
 _MARGIN = 1e-6  # SLSQP meets a constraint only to about this
 
@@ -30,6 +31,7 @@ class DcfoSearch:
 
     def __init__(self, problem: Problem, target: float, evaluations: float = np.inf) -> None:
         self._evaluations_left = evaluations
+        self._region_evaluations = min(_EVALUATIONS, evaluations * _REGION_SHARE)
         self._frame = Frame(problem, _SPARE_STARTS)
         self._target = target
         self._started: set[RegionKey] = set()
@@ -91,7 +93,7 @@ class DcfoSearch:
             return self._target * (1 - _MARGIN) - score, -gradient * unit
 
         def stop_at_budget(_: Floats) -> None:
-            if len(visited) >= min(_EVALUATIONS, self._evaluations_left):
+            if len(visited) >= min(self._region_evaluations, self._evaluations_left):
                 raise _OutOfEvaluations
 
         bounded = np.isfinite(frame.lower).any() or np.isfinite(frame.upper).any()
