@@ -10,6 +10,7 @@ from explainer.search.candidates import nearest_reachable_rows
 from explainer.search.closest.explore import Walkers, explore
 from explainer.search.closest.halfspaces import new_projection
 from explainer.search.closest.patch import Patch, build_patch, measure
+from explainer.search.closest.smoothed import promising_starts
 from explainer.search.closest.ties import tie_factor
 from explainer.search.frame import Frame
 from explainer.search.problem import Candidate, Problem
@@ -21,11 +22,17 @@ class Budget(NamedTuple):
     rows: int  # in the patch
     walkers: int
     scans: int  # of the patch, for each repair
+    descents: int  # on the smoothed score, towards sparse rows
 
 
-FAST = Budget(rows=192, walkers=8, scans=256)
-THOROUGH = Budget(rows=512, walkers=40, scans=16_000)
+FAST = Budget(rows=192, walkers=8, scans=256, descents=6)
+THOROUGH = Budget(rows=512, walkers=40, scans=12_000, descents=60)
 
+# The first repair takes two walks, with these multiples of the budget's scans.
+_FIRST_SHARE = 0.5
+_SECOND_SHARE = 0.9
+_RANDOMS_SKIPPED = 501  # so that the second walk does not repeat the first one's draws
+_ROUNDING_ROOM = 1.001
 _ATTEMPTS = 4
 _RETRY_SCANS = 5  # times the budget, if the first search finds nothing at all
 
@@ -125,14 +132,37 @@ class ClosestSearch:
 
     def _explore(self, avoided: Floats, separation: float, target: float, scans: int) -> list[Floats]:
         """The moves that are repairs as far as the patch can tell, shortest first."""
-        patch = self._patch
         positions = self._starts(self._patch, skip=len(avoided))
-        lengths = np.full(len(positions), np.inf)
-        walkers = Walkers(positions, lengths, avoided, separation * 1.001)  # with room for rounding
-        randoms = _fixed_randoms(len(patch.slots) // 4096)
-        explore(patch, self._projection, walkers, self._frame.k, target * (1 - 1e-9), randoms, scans)
+        walkers = Walkers(positions, np.full(len(positions), np.inf), avoided, separation * _ROUNDING_ROOM)
+        randoms = _fixed_randoms(len(self._patch.slots) // 4096)
+        target *= 1 - 1e-9
+
+        def walk(share: float, randoms: Floats) -> None:
+            explore(
+                self._patch, self._projection, walkers, self._frame.k, target, randoms, int(share * scans)
+            )
+
+        walk(1.0 if len(avoided) else _FIRST_SHARE, randoms)
+        if not len(avoided):
+            walkers = self._regroup(walkers, target)
+            walk(_SECOND_SHARE, randoms[_RANDOMS_SKIPPED:])
+        positions, lengths, _, _ = walkers
         order = lengths.argsort(kind="stable")
         return list(positions[order[lengths[order] < np.inf]] / self._frame.costs)
+
+    def _regroup(self, walkers: Walkers, target: float) -> Walkers:
+        """The best walkers, and new ones where sparser neighbours lie nearer to x than their repairs."""
+        frame = self._frame
+        budget = self._budget
+        best = float(walkers.lengths.min())
+        length = best if best < np.inf else frame.k_distance * float(frame.costs.max())
+        starts = promising_starts(self._patch, frame.k, target, length, budget.descents)
+        starts = starts[: budget.walkers * 3 // 8]
+        kept = walkers.lengths.argsort(kind="stable")[: budget.walkers // 4]
+        return walkers._replace(
+            positions=np.concatenate([walkers.positions[kept], starts]),
+            lengths=np.concatenate([walkers.lengths[kept], np.full(len(starts), np.inf)]),
+        )
 
     def _extend_patch(self, rows: Slots) -> bool:
         """Whether any of the rows was new to the patch."""

@@ -95,6 +95,10 @@ def explore(
         spent += _SCANS_PER_PROPOSAL
         trial += 1
 
+        # A start's own cell comes first, since relaxed steps tend to leave a sparse region for a dense one.
+        if starting:
+            spent += _move_into_cell(patch, projection, walkers, work, walker, target, 2 * budget - spent)
+
         # 3. Take relaxed steps, which are DCFO's own: solve with no regard to the cell's bounds, and
         # take the neighbours that are found there.
         steps = _RELAXED_STEPS_AT_START if starting else int64(draws[_RELAX_OR_NOT] < _RELAX_CHANCE)

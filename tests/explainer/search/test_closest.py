@@ -75,3 +75,24 @@ def test_on_a_grid_repairs_are_valid_however_ties_are_broken():
     for point in 9 * (directions := cloud(25, 3, seed=1)) / np.linalg.norm(directions, axis=1)[:, None]:
         for repair in lof.explain(point=point).repairs:
             assert max(sklearn_lof(rows, repair.point, 10) for rows in (table, shuffled)) <= 1.5
+
+
+def between_a_dense_and_a_sparse_cluster(seed):
+    """A table, and a point with dense neighbours that has sparse rows nearly as close."""
+    dense, sparse = 0.15 * cloud(120, 8, seed), cloud(40, 8, seed + 100)
+    sparse[:, 0] += 5
+    table = np.vstack([dense, sparse])
+    line = np.linspace(0, 5, 101)[:, None] * np.eye(8)[0]
+    is_dense = [(np.linalg.norm(table - point, axis=1).argsort()[:15] < 120).mean() > 0.7 for point in line]
+    return table, line[is_dense.index(False) - 1]
+
+
+def test_beside_a_dense_cluster_the_shorter_move_to_sparse_neighbours_is_found():
+    ratios = []
+    for seed in range(30):
+        table, x = between_a_dense_and_a_sparse_cluster(seed)
+        lof = Explainer(table, k=15)
+        thorough = lof.explain(point=x, effort="thorough").repairs[0]
+        assert thorough.point[0] > x[0]  # away from the dense cluster
+        ratios.append(lof.explain(point=x).repairs[0].distance / thorough.distance)
+    assert max(ratios) < 1.25
