@@ -9,7 +9,6 @@ ON_PUBLIC_DATA = (
     " --part tuning=motes,skab,oil_3w,nab,smd,gecco2018 --part check=tep,asd,batadal,logan_river",
     "detection",
     "repairs",
-    "repairs --slow 1",
     "repairs_operator",
     "repairs_methods",
     "speed",

@@ -1,22 +1,39 @@
-"""Repairs on the DCFO paper's tables: distance, validity, time, diversity, and growth with the table."""
+"""Repairs on the DCFO paper's tables: distance, validity, time, diversity, and growth with the table.
+
+It needs the public tables alone: it chooses its own cases, and its searches are each other's references.
+"""
 
 import argparse
-import csv
 import time
 from collections.abc import Callable
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.neighbors import LocalOutlierFactor
+from threadpoolctl import threadpool_limits
 
+from benchmarks.tables import problems, read_table, table_paths
 from explainer import Explainer
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
 
-COMPARABLE = ("baskball", "confidence", "diggle_table_a1", "pm10", "rabe_131", "sonar")
+KS = (10, 15, 20)  # the paper's
+OUTLIERS = 5  # of each table, at most
+FAR = 1.25  # times the nearest repair that any search found
+
+# The k and the mean distance in the paper's appendix. Its other means seem to leave out some outliers.
+PAPER = {
+    "baskball": (15, 1.16),
+    "confidence": (10, 0.19),
+    "diggle_table_a1": (10, 0.29),
+    "pm10": (15, 0.02),
+    "rabe_131": (10, 2.29),
+    "sonar": (10, 0.62),
+}
 
 
 class Case(NamedTuple):
@@ -27,7 +44,6 @@ class Case(NamedTuple):
     threshold: float
     row: int
     fixed: list[int]
-    dcfo_distance: float  # of a separate implementation; NaN where it found nothing
 
 
 class Result(NamedTuple):
@@ -45,7 +61,7 @@ Search = Callable[[Case, int], list[Floats]]
 @cache
 def table(path: Path) -> Floats:
     """The paper's protocol: no duplicate rows, and z-scored columns."""
-    rows = np.loadtxt(path, delimiter=",", skiprows=1, comments=None)
+    rows = read_table(path)
     rows = rows[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
     return (rows - rows.mean(axis=0)) / np.where(rows.std(axis=0) > 0, rows.std(axis=0), 1.0)
 
@@ -55,18 +71,27 @@ def explainer(path: Path, k: int, threshold: float) -> Explainer:
     return Explainer(table(path), k, threshold)
 
 
-def read_cases(data: Path) -> list[Case]:
-    return [
-        Case(
-            data / "tabular" / f"{line['data']}.csv",
-            int(line["k"]),
-            float(line["threshold"]),
-            int(line["row"]),
-            [*map(int, line["fixed"].split())],
-            float(line["dcfo_distance"] or "nan"),
-        )
-        for line in csv.DictReader((data / "repair_cases.csv").read_text().splitlines())
-    ]
+def threshold_of(path: Path, k: int) -> float:
+    """The paper's: 1.5, or the 95th percentile of the scores if none is above that."""
+    lof = explainer(path, k, 1.5)
+    return 1.5 if len(lof.outliers) else float(np.quantile(lof.scores, 0.95))
+
+
+def choose_cases(paths: list[Path]) -> list[Case]:
+    """Outliers spread evenly over each table's ranking, each with all features free and a quarter fixed."""
+    cases = []
+    for number, path in enumerate(paths):
+        k = KS[number % len(KS)]
+        threshold = threshold_of(path, k)
+        lof = explainer(path, k, threshold)
+        ranked = lof.outliers[np.argsort(-lof.scores[lof.outliers], kind="stable")]
+        features = table(path).shape[1]
+        for place, part in enumerate(np.array_split(ranked, OUTLIERS)):
+            if len(part):
+                row = int(part[len(part) // 2])
+                fixed = list(range(place % min(features, 4), features, 4))
+                cases += [Case(path, k, threshold, row, []), Case(path, k, threshold, row, fixed)]
+    return cases
 
 
 def explain(case: Case, n: int, **options: Any) -> list[Floats]:
@@ -95,7 +120,7 @@ SEARCHES: dict[str, Search] = {
 def is_valid(case: Case, point: Floats) -> bool:
     rows = table(case.path)
     moved = np.vstack([np.delete(rows, case.row, axis=0), point])
-    score = -LocalOutlierFactor(case.k).fit(moved).negative_outlier_factor_[-1]
+    score = -LocalOutlierFactor(min(case.k, len(rows) - 1)).fit(moved).negative_outlier_factor_[-1]
     return bool(score <= case.threshold and (point[case.fixed] == rows[case.row, case.fixed]).all())
 
 
@@ -105,8 +130,8 @@ def run(search: Search, cases: list[Case], n: int = 1) -> list[Result]:
     search(cases[0], n)  # loads the kernels
     found = []
     for case in cases:
-        started = time.thread_time()
-        found.append((case, search(case, n), time.thread_time() - started))
+        started = time.process_time()
+        found.append((case, search(case, n), time.process_time() - started))
     results = []
     for case, points, seconds in found:
         valid = [point for point in points if is_valid(case, point)]
@@ -122,37 +147,36 @@ def geometric_mean(values: Floats) -> float:
 
 def report_paper(data: Path) -> None:
     print("\n| table | the paper's mean distance | dcfo |\n|---|---|---|")
-    for line in csv.DictReader((data / "paper_results.csv").read_text().splitlines()):
-        if line["name"] in COMPARABLE:
-            path = data / "tabular" / f"{line['name']}.csv"
-            k = int(line["k"])
-            lof = explainer(path, k, 1.5)
-            lof = lof if len(lof.outliers) else explainer(path, k, float(np.quantile(lof.scores, 0.95)))
-            mean = np.mean([lof.explain(row, method="dcfo").repairs[0].distance for row in lof.outliers])
-            print(f"| {line['name']} | {line['dcfo_proximity']} | {mean:.3f} |")
+    for name, (k, published) in PAPER.items():
+        path = data / "tabular" / f"{name}.csv"
+        lof = explainer(path, k, threshold_of(path, k))
+        mean = np.mean([lof.explain(row, method="dcfo").repairs[0].distance for row in lof.outliers])
+        print(f"| {name} | {published} | {mean:.3f} |")
 
 
-def report_nearest(cases: list[Case], names: list[str]) -> None:
-    print(f"\n{len(cases)} cases\n")
-    print("| search | distance | over 1% farther | valid, all free | valid, a quarter fixed | median | p99 |")
-    print("|---|---|---|---|---|---|---|")
-    reference = np.array([c.dcfo_distance for c in cases])
-    free = np.array([not c.fixed for c in cases])
-    distances = {}
-    for name in names:
-        distance, seconds, _, _ = np.array(run(SEARCHES[name], cases)).T
-        ratio = distance / reference
+def report_nearest(cases: list[Case]) -> None:
+    results = {name: np.array(run(search, cases)).T for name, search in SEARCHES.items()}
+    dcfo = results["dcfo"][0]
+    nearest = np.fmin.reduce([distance for distance, *_ in results.values()])
+    solved = ~np.isnan(nearest)
+    free = np.array([not case.fixed for case in cases])
+    print(
+        f"\n{len(cases)} cases of {len({case.path for case in cases})} tables; {solved.sum()} were solved\n"
+    )
+    print(
+        "| search | distance | farther than dcfo | far from the nearest | valid, all free "
+        "| valid, a quarter fixed | median | p99 |\n" + "|---" * 8 + "|"
+    )
+    for name, (distance, seconds, _, _) in results.items():
+        ratio = distance / dcfo
         valid = ~np.isnan(distance)
-        distances[name] = distance
         print(
             f"| {name} | {geometric_mean(ratio):.3f} | {np.mean(ratio[~np.isnan(ratio)] > 1.01):.1%} "
+            f"| {np.mean(~(distance <= FAR * nearest)[solved]):.1%} "
             f"| {valid[free].mean():.3f} | {valid[~free].mean():.3f} "
             f"| {np.median(seconds) * 1e3:.2f} ms | {np.quantile(seconds, 0.99) * 1e3:.1f} ms |",
             flush=True,
         )
-    if "dcfo" in distances:
-        farther = ~np.isnan(distances["dcfo"]) & ~(distances["closest, thorough"] <= distances["dcfo"])
-        print(f"\nthorough is farther than dcfo in {farther.sum()} cases")
 
 
 def report_diversity(cases: list[Case]) -> None:
@@ -188,26 +212,25 @@ def median_seconds(function: Callable[[Any], object], arguments: np.ndarray) -> 
     seconds = []
     for argument in arguments:
         function(argument)  # lists any neighbours that are not listed yet
-        started = time.thread_time()
+        started = time.process_time()
         function(argument)
-        seconds.append(time.thread_time() - started)
+        seconds.append(time.process_time() - started)
     return float(np.median(seconds))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
-    parser.add_argument("--slow", type=int, metavar="N", help="only dcfo and thorough, on one outlier in N")
-    arguments = parser.parse_args()
-    cases = read_cases(arguments.data)
-    if arguments.slow:
-        outliers = set(list(dict.fromkeys(case[:4] for case in cases))[:: arguments.slow])
-        report_nearest([case for case in cases if case[:4] in outliers], ["dcfo", "closest, thorough"])
-        return
-    report_paper(arguments.data)
-    report_nearest(cases, ["closest, fast", "sparse", "nearest inlier"])
+    data = parser.parse_args().data
+    if wrong := list(problems(data)):
+        parser.exit(2, "\n".join(wrong) + "\n")
+    import_module("scipy.optimize")  # so that its threads are limited too, whose spinning would count as time
+    threadpool_limits(1)
+    cases = choose_cases(table_paths(data))
+    report_paper(data)
+    report_nearest(cases)
     report_diversity(list({case.path: case for case in reversed(cases) if not case.fixed}.values())[::2])
-    report_growth(arguments.data)
+    report_growth(data)
 
 
 if __name__ == "__main__":
