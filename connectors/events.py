@@ -12,6 +12,7 @@ Value = float | str
 """A feature's value: a number in the user's units, or a category."""
 
 RepairMethod = Literal["sparse", "closest", "dcfo"]
+Resolution = Literal["recovered", "new_normal", "silent", "accepted", "snoozed", "reset", "untracked"]
 
 
 def _optional(**details: Any) -> Any:
@@ -138,14 +139,33 @@ class _IncidentFields(_Event):
     """The duration in records, from the first alert to the latest."""
     duration_seconds: float | None
     peak_score: float
-    resolution: Literal["recovered", "new_normal", "silent"] | None = _optional()
-    """Why it ended: scores came down, the new level was learned, or the key stopped reporting."""
+    resolution: Resolution | None = _optional()
+    """Why it ended. Releases may add values.
+
+    "recovered": scores came down. "new_normal": the new level was learned. "silent": the key stopped
+    reporting. "accepted", "snoozed" and "reset": an operator's feedback. "untracked": what it was about is
+    no longer watched, or its state was lost. incident.sensor_back has one only if the sensor is not back.
+    """
+
+
+class Similar(_Model):
+    """An earlier incident that is like this one, with what an operator said of it."""
+
+    incident: str
+    key: str
+    started: str | None
+    verdict: Literal["normal", "fault"]
+    note: str
+    summary: str
+    """One line, in plain words."""
 
 
 class IncidentEvent(_IncidentFields):
     """The start or the end of an incident. The record, score and repair are those of its latest alert."""
 
     type: Literal["incident.opened", "incident.resolved"]
+    similar: Similar | None = _optional()
+    """In incident.opened: the most alike earlier incident that has an operator's note."""
 
     @property
     def is_ending(self) -> bool:

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from hashlib import blake2b
-from typing import Any, Literal, Self
+from typing import Any, Self
 
-from connectors.events import Alert, IncidentEvent
+from connectors.events import Alert, IncidentEvent, Resolution
 from connectors.parsing.times import format_time
-
-Resolution = Literal["recovered", "new_normal", "silent"]
 
 
 def event_id(*parts: object) -> str:

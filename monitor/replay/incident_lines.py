@@ -12,6 +12,10 @@ _ENDINGS = {
     "recovered": "back to normal",
     "new_normal": "accepted as the new normal",
     "silent": "the sensor stopped reporting",
+    "accepted": "accepted by an operator",
+    "snoozed": "snoozed",
+    "reset": "reset",
+    "untracked": "no longer tracked",
 }
 _MUCH_WORSE = 2  # times the score that was last printed
 

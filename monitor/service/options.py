@@ -21,6 +21,8 @@ class ServiceOptions(Options):
     """Where rejected records go. Default: TOPIC.dead-letters."""
     state_topic: TopicName | None = None
     """The compacted topic that holds the windows. Default: TOPIC.GROUP.state."""
+    feedback_topic: TopicName | None = None
+    """Where operators' feedback and its receipts go. Default: TOPIC.GROUP.feedback."""
     guarantee: Literal["exactly-once", "at-least-once"] = "exactly-once"
     """exactly-once, or at-least-once for brokers without transactions."""
     accept_loss: bool = False

@@ -44,12 +44,11 @@ class Topics(NamedTuple):
 def name_topics(kafka: KafkaOptions, options: ServiceOptions) -> TopicNames:
     if not kafka.topic:
         raise InputError("--topic is required")
-    group = re.sub(r"[^A-Za-z0-9._-]", lambda match: f"-{ord(match[0]):x}", options.group)
     names = TopicNames(
         kafka.topic,
         options.alerts_topic or f"{kafka.topic}.alerts",
         options.dead_letter_topic or f"{kafka.topic}.dead-letters",
-        options.state_topic or f"{kafka.topic}.{group}.state",
+        options.state_topic or f"{kafka.topic}.{group_in_names(options)}.state",
     )
     for name in names:
         try:
@@ -59,6 +58,19 @@ def name_topics(kafka: KafkaOptions, options: ServiceOptions) -> TopicNames:
         if names.count(name) > 1:
             raise InputError(f"input, alerts, dead letters and state each need a topic; two share {name}")
     return names
+
+
+def group_in_names(options: ServiceOptions) -> str:
+    """The group, in the characters that a topic's name may have."""
+    return re.sub(r"[^A-Za-z0-9._-]", lambda match: f"-{ord(match[0]):x}", options.group)
+
+
+def name_feedback_topic(names: TopicNames, options: ServiceOptions) -> str:
+    """It is not among the four, since the service can run without it."""
+    name = options.feedback_topic or f"{names.input}.{group_in_names(options)}.feedback"
+    if name in names:
+        raise InputError(f"feedback needs a topic of its own, and {name} has another use")
+    return name
 
 
 def prepare_topics(admin: KafkaAdminClient, names: TopicNames, *, create: bool) -> Topics:

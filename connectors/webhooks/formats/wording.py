@@ -20,6 +20,10 @@ _HEADLINES = {
     "recovered": "{} is back to normal",
     "new_normal": "{} has not recovered: its new level now counts as normal",
     "silent": "{} stopped reporting during an incident",
+    "accepted": "{} is normal, an operator says",
+    "snoozed": "{} is snoozed",
+    "reset": "{} was reset, and warms up again",
+    "untracked": "{} may still be abnormal, but its incident can no longer be followed",
 }
 _SENSOR_ADVICE = {
     "silent": "Check its power and its connection",
