@@ -202,6 +202,8 @@ Notification = IncidentEvent | SensorEvent
 Event = Alert | IncidentEvent | SensorEvent
 EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 NOTIFICATION: TypeAdapter[Notification] = TypeAdapter(Annotated[Notification, Field(discriminator="type")])
+ALERT_PREFIX = b'{"schema":1,"type":"alert"'
+"""How an encoded alert begins. Most events are alerts, which a reader can thus pass over unparsed."""
 
 
 def encode(event: Event) -> bytes:

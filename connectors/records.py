@@ -45,6 +45,7 @@ class KafkaOffset(NamedTuple):
     topic: str
     partition: int
     offset: int
+    timestamp: int = -1  # of the message, in milliseconds; -1 if it has none
 
     @property
     def position(self) -> int:

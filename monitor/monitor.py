@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from connectors.events import Event
+from connectors.feedback import Feedback, Verdict
+from connectors.records import InputError
 from monitor import pickles
 from monitor.engine.engine import Engine
 from monitor.engine.reference import Reference
+from monitor.engine.whole_state import restore_all, snapshot_all
+from monitor.features.values import as_label
 from monitor.migrations import VERSION, State
 from monitor.settings import Settings
 
@@ -68,6 +72,30 @@ class Monitor:
         """Let time pass without a record. Returns the events that follow from the silence."""
         return self._engine.wait(seconds)
 
+    def feedback(
+        self,
+        key: str | int | None,
+        verdict: Verdict,
+        note: str | None = None,
+        *,
+        incident: str | None = None,
+        duration: float | str | None = None,
+    ) -> list[Event]:
+        """Say "normal", "fault", "snooze", "reset" or "undo" of a key. Returns the events that follow.
+
+        `incident` defaults to the key's latest, and a snooze's `duration` to an hour. With the key None, a
+        snooze or its undo is for all keys. ValueError says why it cannot be applied.
+        """
+        name = None if key is None else as_label("the key", _plain(key)) or ""
+        if name is None and not self.settings.key and verdict in ("normal", "fault", "reset"):
+            name = ""
+        given = Feedback.checked(verdict=verdict, key=name, note=note, incident=incident, duration=duration)
+        answer = self._engine.feedback(given)
+        self._engine.unsaved.clear()
+        if answer.status != "applied":
+            raise InputError(answer.detail)
+        return answer.events
+
     def __getstate__(self) -> State:
         """The keys' snapshots, as the service stores them, and no private class."""
         attributes = dict(vars(self))
@@ -77,7 +105,7 @@ class Monitor:
             "version": VERSION,
             "settings": engine.settings,
             "reference": engine.reference and engine.reference.snapshots,
-            "engine": engine.snapshot_all(),
+            "engine": snapshot_all(engine),
         }
 
     def __setstate__(self, state: State) -> None:
@@ -86,7 +114,7 @@ class Monitor:
         reference = state["reference"] and Reference.from_snapshots(state["reference"], state["version"])
         vars(self).update(state["attributes"])
         self._engine = Engine(state["settings"], reference=reference)
-        self._engine.restore_all(state["engine"], state["version"])
+        restore_all(self._engine, state["engine"], state["version"])
 
 
 def _fields(record: Mapping[str, Any]) -> dict[str, Any]:

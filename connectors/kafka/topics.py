@@ -107,6 +107,13 @@ def find_topic(admin: KafkaAdminClient, name: str) -> Topic | None:
     )
 
 
+def may_write(admin: KafkaAdminClient, name: str) -> bool:
+    """True also if the cluster does not say."""
+    (found,) = admin.describe_topics([name])
+    allowed = found.get("authorized_operations")
+    return not allowed or "WRITE" in allowed
+
+
 def grow_topic(admin: KafkaAdminClient, topic: Topic, partitions: int) -> Topic:
     try:
         with suppress(errors.InvalidPartitionsError):  # another worker was quicker

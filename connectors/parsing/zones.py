@@ -89,10 +89,21 @@ def is_clock_change(before: float, after: float, interval: float) -> bool:
 
 def show_time(seconds: float, zone: tzinfo | None) -> str:
     """For people: to the second, and with the zone."""
+    moment = _in_zone(seconds, zone)
+    return f"{moment.isoformat(' ')[:19]} {moment.tzname()}"
+
+
+def show_day(seconds: float, zone: tzinfo | None) -> str:
+    """As 3 March 2026."""
+    moment = _in_zone(seconds, zone)
+    return f"{moment.day} {moment:%B} {moment.year}"
+
+
+def _in_zone(seconds: float, zone: tzinfo | None) -> datetime:
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
     with suppress(OverflowError):  # in the years 1 and 9999
         moment = moment.astimezone(zone or UTC)
-    return f"{moment.isoformat(' ')[:19]} {moment.tzname()}"
+    return moment
 
 
 def zone_periods(zone: tzinfo | None, first: float, last: float) -> list[tuple[float, float, str]]:

@@ -12,7 +12,7 @@ from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import CommitFailedError, KafkaTimeoutError, RebalanceInProgressError
 from pydantic import ValidationError
 
-from connectors.events import EVENT, KafkaSource, Notification
+from connectors.events import ALERT_PREFIX, EVENT, KafkaSource, Notification
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.member import Member
 from connectors.webhooks.delivery_queue import DeliveryQueue, PendingEvent
@@ -21,7 +21,6 @@ from connectors.webhooks.reminders import Reminders
 
 log = logging.getLogger(__name__)
 
-_ALERT_PREFIX = b'{"schema":1,"type":"alert"'  # most messages are alerts, which are passed over unparsed
 _WARNING_SECONDS = 60
 _COMMIT_TIMEOUT_MS = 3000
 
@@ -172,7 +171,7 @@ class AlertsReader:
     def _route(self, message: ConsumerRecord) -> None:
         """An undelivered event goes to the queue. Alerts and delivered events update the reminders."""
         published = message.timestamp / 1000 if message.timestamp > 0 else time.time()
-        if (message.value or b"").startswith(_ALERT_PREFIX):
+        if (message.value or b"").startswith(ALERT_PREFIX):
             if self._reminders:
                 key = (message.key or b"").decode(errors="replace")
                 self._reminders.record_alert(key, published, message.value)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-from connectors.events import Alert, Event, Repair, describe_source
+from connectors.events import Alert, Event, Repair, Resolution, describe_source
 from connectors.parsing.times import format_time
 from connectors.records import Record
-from monitor.engine.incidents import Incident, Resolution, event_id
+from monitor.engine.incidents import Incident, event_id
 from monitor.engine.outcome import Outcome
 from monitor.engine.sensor import Sensor
+from monitor.engine.similar import Notes, find_departure
 from monitor.features.layout import Layout
 from monitor.repairs.stream import AlertRepairs, repair_alert
 from monitor.settings import Settings
@@ -23,6 +24,7 @@ def add_alert(
     settings: Settings,
     skip_repairs: bool,
     timer: Callable[[], float],
+    notes: Notes,
 ) -> None:
     """For an outcome whose score is above its threshold. An incident's first repair is never skipped."""
     scored = outcome.scored
@@ -65,7 +67,8 @@ def add_alert(
         incident.extend(alert, sensor.records, time)
     else:
         incident = sensor.incident = Incident.begin(alert, sensor.records, time)
-        outcome.events.append(incident.opened())
+        incident.departure = find_departure(alert, scored, layout)
+        outcome.events.append(incident.opened(notes.most_alike(incident.departure, scored, layout)))
     incident.repair_state = repairs.repair_state
 
 
@@ -73,4 +76,5 @@ def resolve_incident(sensor: Sensor, resolution: Resolution) -> Event:
     assert sensor.incident
     incident = sensor.incident
     sensor.incident = None
+    sensor.answers.note_ending(incident.outline())
     return incident.resolved(resolution, sensor.time)

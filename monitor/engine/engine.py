@@ -4,10 +4,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from connectors.events import Alert, Event, describe_source
+from connectors.feedback import Feedback
 from connectors.parsing.zones import RepeatedTime
 from connectors.records import Record, Refused, Rejection, Source
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.alerts import add_alert, resolve_incident
+from monitor.engine.expiry import end_silent_incidents, expire_sensors, silence_limit
+from monitor.engine.feedback import Answer, Application, NotApplied, explain_no_target, find_targets
 from monitor.engine.intake import Intake
 from monitor.engine.key_state import KeyState
 from monitor.engine.outcome import Outcome
@@ -15,15 +18,14 @@ from monitor.engine.reference import Reference, ReferenceRecords
 from monitor.engine.runs import plan_runs
 from monitor.engine.sensor import Sensor
 from monitor.engine.silence import SilenceWatch
+from monitor.engine.similar import Notes
 from monitor.engine.warnings import InputWarnings
 from monitor.features.assembly import WholeRecord
 from monitor.features.identity import identify
-from monitor.migrations import migrate_key_state
 from monitor.settings import Settings
 
 _CHECKS_PER_SILENCE = 10
 _LONG_STEP = 1700  # seconds; a change of daylight saving makes a longer one
-_EXPIRY_WHEN_CROWDED = 7 * 86400
 
 
 class EngineStats(NamedTuple):
@@ -63,16 +65,17 @@ class Engine:
         if not (reference is None or isinstance(reference, Reference)):
             reference = Reference(settings, reference)
         self.reference = reference
-        self._states: dict[str, KeyState] = {}
+        self.states: dict[str, KeyState] = {}
         self._warnings = InputWarnings(settings, self.notices)
         self._intake = Intake(settings)
-        self._silence = None if settings.plain else SilenceWatch(settings, self._states, self.unsaved)
-        self._clock = 0.0
-        self._next_silence_check = 0.0
+        self.silence = None if settings.plain else SilenceWatch(settings, self.states, self.unsaved)
+        self._notes = Notes(self.states, settings.zone)
+        self.clock = 0.0
+        self.next_silence_check = 0.0
 
     @property
     def window_count(self) -> int:
-        return len(self._states)
+        return len(self.states)
 
     @property
     def dropped_fields(self) -> list[str]:
@@ -85,12 +88,12 @@ class Engine:
         window_key = None
         name = None
         try:
-            shared = self._states.get("")
+            shared = self.states.get("")
             window_key, name = identify(record, self.settings, shared.layout if shared else None)
             time = record.time
             if time is None and self.settings.time:
                 time = intake.time_of(record)
-            state = self._states.get(window_key) or self._new_state(window_key)
+            state = self.states.get(window_key) or self._new_state(window_key)
             sensor = state.sensors.get(name) or self._new_sensor(window_key, state, name)
             if type(time) is RepeatedTime:
                 time = intake.settle_time(time, sensor)
@@ -99,7 +102,7 @@ class Engine:
         except Refused as refusal:
             return Outcome.rejected(refusal.at(record.source), name, window_key)
         outcome = self._judge(window_key, state, sensor, record, record.fields, time)
-        if self._clock >= self._next_silence_check and not self.recovering:
+        if self.clock >= self.next_silence_check and not self.recovering:
             self._check_silence(outcome, record.source)
         return outcome
 
@@ -114,10 +117,10 @@ class Engine:
         outcome = max(reversed(outcomes), key=lambda each: each.alert, default=None)
         outcome = outcome or Outcome.without_record(sensor.name, window_key)
         outcome.others = _unprompted(each for each in outcomes if each is not outcome)
-        sensor.last_input = self._clock
+        sensor.last_input = self.clock
         if outcome.waiting or (sensor.assembler and sensor.assembler.arrived):
             self._register(window_key, state, sensor)
-        if self._clock >= self._next_silence_check and not self.recovering:
+        if self.clock >= self.next_silence_check and not self.recovering:
             self._check_silence(outcome, record.source)
         return outcome
 
@@ -143,6 +146,8 @@ class Engine:
         held: tuple[str, ...] = (),
     ) -> Outcome:
         """`fields` are those of the record, as they are scored."""
+        if sensor.snooze and sensor.sleeps_through(time, record.source, self.clock):
+            return self._pass_over(window_key, state, sensor, record.source, time)
         try:
             scored, filled = state.process(sensor, fields, time, held)
         except Refused as refusal:
@@ -154,12 +159,24 @@ class Engine:
             self._register(window_key, state, sensor)
         return self._build_outcome(window_key, state, sensor, record, time, scored, filled)
 
+    def _pass_over(
+        self, window_key: str, state: KeyState, sensor: Sensor, source: Source | None, time: float | None
+    ) -> Outcome:
+        """A snoozed sensor's record, which only shows that time has passed."""
+        outcome = Outcome(sensor.name, window_key)
+        outcome.time = time
+        outcome.snoozed = True
+        self.clock = sensor.advance_clock(time, self.clock, self.settings.silent_after)
+        sensor.keep_snooze(time, source, self.clock)
+        self._add_health(outcome, state, sensor, source, time)
+        return outcome
+
     def process_all(self, items: Sequence[Record | Rejection]) -> Iterator[Outcome]:
         """What `process` would give for each, but sooner: see runs.py.
 
         Windows run ahead of the outcomes, so take them all before a snapshot.
         """
-        states = self._states
+        states = self.states
         build_outcome = self._build_outcome
         runs = plan_runs(items, states, self.settings) if self._intake.is_direct else [None] * len(items)
         for item, run in zip(items, runs, strict=True):
@@ -170,7 +187,7 @@ class Engine:
                     outcome = build_outcome(
                         run.window_key, run.state, run.sensor, item, item.time, next(run.results)
                     )
-                    if self._clock >= self._next_silence_check and not self.recovering:
+                    if self.clock >= self.next_silence_check and not self.recovering:
                         self._check_silence(outcome, item.source)
                     yield outcome
                 else:
@@ -202,7 +219,7 @@ class Engine:
                 self._warnings.check_step(sensor, time, record.fields)
             if sensor.incident and sensor.was_silent(time, settings.silent_after):
                 outcome.events = [resolve_incident(sensor, "silent")]
-        self._clock = sensor.advance_clock(time, self._clock, settings.silent_after)
+        self.clock = sensor.advance_clock(time, self.clock, settings.silent_after)
 
         if sensor.records >= state.next_check:
             self._warnings.check(window_key, state, sensor, record.fields)
@@ -212,7 +229,16 @@ class Engine:
             outcome.threshold = scored.threshold
             outcome.familiar = scored.familiar
             if scored.score > scored.threshold:
-                add_alert(outcome, record, sensor, state.layout, settings, self.skip_repairs, self._timer)
+                add_alert(
+                    outcome,
+                    record,
+                    sensor,
+                    state.layout,
+                    settings,
+                    self.skip_repairs,
+                    self._timer,
+                    self._notes,
+                )
             else:
                 sensor.quiet_score = scored.score, scored.threshold
                 if sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:
@@ -223,8 +249,8 @@ class Engine:
             outcome.score, outcome.threshold = sensor.quiet_score or (None, None)
             if sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:
                 outcome.events = [resolve_incident(sensor, "silent")]
-        if self._silence and (
-            state.health_changes or not self._silence.hear_routine(sensor.reporting, time, self._clock)
+        if self.silence and (
+            state.health_changes or not self.silence.hear_routine(sensor.reporting, time, self.clock)
         ):
             self._add_health(outcome, state, sensor, record.source, time)
         return outcome
@@ -232,9 +258,9 @@ class Engine:
     def _add_health(
         self, outcome: Outcome, state: KeyState, sensor: Sensor, source: Source | None, time: float | None
     ) -> None:
-        if self._silence is None:
+        if self.silence is None:
             return
-        if events := self._silence.hear(state, sensor, time, source, self._clock, not self.recovering):
+        if events := self.silence.hear(state, sensor, time, source, self.clock, not self.recovering):
             outcome.events = [*outcome.events, *events]
         if state.health_changes:
             outcome.events = [
@@ -242,6 +268,37 @@ class Engine:
                 *(loss.event(ended, time, source) for loss, ended in state.health_changes),
             ]
             state.health_changes = []
+
+    def feedback(
+        self,
+        feedback: Feedback,
+        source: Source | None = None,
+        *,
+        most_windows: int | None = None,
+        until: float | None = None,
+    ) -> Answer:
+        """Apply an operator's feedback, between two records. The keys that it changes become `unsaved`.
+
+        Feedback for all keys goes to `most_windows` at a time; repeat it until the answer `is_last`.
+        `until` is the event time at which a snooze ends, if that is on record.
+        """
+        targets = find_targets(self.states, feedback, self.clock)
+        if not targets:
+            return explain_no_target(self.states, feedback)
+        windows = list(dict.fromkeys(target.window_key for target in targets))
+        chosen = set(windows[:most_windows])
+        answer = Answer("applied", "", [], [], is_last=len(chosen) == len(windows))
+        for target in (each for each in targets if each.window_key in chosen):
+            application = Application(target, feedback, self.clock, source, until)
+            try:
+                detail = application.run()
+            except NotApplied as reason:
+                return Answer("refused", str(reason), [], [])
+            answer.events.extend(application.events)
+            answer.places.append(application.place)
+            self.unsaved.add(target.window_key)
+            self._notes.include(target.window_key, target.sensor)
+        return answer._replace(detail=detail)
 
     def pass_time(
         self, seconds: float, source: Source | None = None, feed: Sequence["Engine"] = ()
@@ -251,9 +308,9 @@ class Engine:
         `feed` are the engines that read the same feed, so that its stop is reported by only one of them.
         """
         outcome = Outcome.without_record()
-        self._clock += seconds
-        if self._clock >= self._next_silence_check:
-            peers = [engine._silence for engine in feed if engine is not self and engine._silence]
+        self.clock += seconds
+        if self.clock >= self.next_silence_check:
+            peers = [engine.silence for engine in feed if engine is not self and engine.silence]
             self._check_silence(outcome, source, peers)
         return outcome
 
@@ -262,16 +319,16 @@ class Engine:
 
     def finish(self) -> Iterator[Outcome]:
         """The input has ended, so the open records are as complete as they will be."""
-        for window_key, state in self._states.items():
+        for window_key, state in self.states.items():
             for sensor in state.sensors.values():
                 if whole := self._intake.close_record(sensor):
                     yield from _unprompted([self._judge_whole(window_key, state, sensor, whole)])
 
     def warming_keys(self) -> list[str]:
-        return [key for key, state in self._states.items() if not state.ready]
+        return [key for key, state in self.states.items() if not state.ready]
 
     def stats(self) -> EngineStats:
-        states = self._states.values()
+        states = self.states.values()
         warming = [state.learned for state in states if not state.ready]
         incidents = sum(sensor.incident is not None for state in states for sensor in state.sensors.values())
         progress = min(max(warming, default=0) / self.settings.warmup_rows, 1.0)
@@ -280,7 +337,7 @@ class Engine:
 
     def open_incidents(self) -> Iterator[Alert]:
         """The latest alert of each."""
-        for state in self._states.values():
+        for state in self.states.values():
             yield from (sensor.incident.latest for sensor in state.sensors.values() if sensor.incident)
 
     def window_key(self, record: Record) -> str | None:
@@ -292,78 +349,46 @@ class Engine:
 
     def snapshot(self, key: str) -> dict[str, Any] | None:
         """A key's state as JSON values and arrays; None if it has none."""
-        state = self._states.get(key)
+        state = self.states.get(key)
         return state.snapshot() if state else None
 
     def restore(self, key: str, snapshot: dict[str, Any]) -> None:
         state = KeyState(self.settings)
-        state.restore(snapshot, self._clock)
-        self._states[key] = state
-        if self._silence:
-            self._silence.adopt(key, state)
-
-    def snapshot_all(self) -> dict[str, Any]:
-        """Every key's snapshot, and what snapshots leave out: the clock, and values that JSON lacks."""
-        return {
-            "clock": self._clock,
-            "next_silence_check": self._next_silence_check,
-            "silence": self._silence and self._silence.snapshot(),
-            "clocks": {
-                (key, name): (sensor.reporting.heard_at, sensor.last_input)
-                for key, state in self._states.items()
-                for name, sensor in state.sensors.items()
-            },
-            "keys": {key: state.snapshot() for key, state in self._states.items()},
-            "sensors": {
-                (key, name): (sensor.last_seen, sensor.incident and sensor.incident.latest.record)
-                for key, state in self._states.items()
-                for name, sensor in state.sensors.items()
-            },
-        }
-
-    def restore_all(self, snapshot: dict[str, Any], version: int) -> None:
-        self._clock = snapshot["clock"]
-        self._next_silence_check = snapshot["next_silence_check"]
-        for key, state in snapshot["keys"].items():
-            self.restore(key, migrate_key_state(state, version))
-        if self._silence and snapshot.get("silence"):  # both are new in version 3
-            self._silence.restore(snapshot["silence"])
-        clocks = snapshot.get("clocks", {})
-        for (key, name), (last_seen, record) in snapshot["sensors"].items():
-            sensor = self._states[key].sensors[name]
-            sensor.last_seen = last_seen
-            sensor.reporting.heard_at, sensor.last_input = clocks.get((key, name), (last_seen, last_seen))
-            if sensor.incident:
-                sensor.incident.latest = sensor.incident.latest.model_copy(update={"record": record})
+        state.restore(snapshot, self.clock)
+        self.states[key] = state
+        if self.silence:
+            self.silence.adopt(key, state)
+        for sensor in state.sensors.values():
+            self._notes.include(key, sensor)
 
     def _new_state(self, window_key: str) -> KeyState:
         state = KeyState(self.settings)
         if self.reference and (start := self.reference.start_for(window_key)):
-            state.restore(start, self._clock)
+            state.restore(start, self.clock)
         return state
 
     def _new_sensor(self, window_key: str, state: KeyState, name: str) -> Sensor:
         limit = self.settings.max_keys
-        if len(state.sensors if window_key in self._states else self._states) >= limit:
+        if len(state.sensors if window_key in self.states else self.states) >= limit:
             raise Refused(
                 "too_many_keys", f"there are {limit:,} keys already; check --key, or raise --max-keys"
             )
-        return state.new_sensor(name, self._clock)
+        return state.new_sensor(name, self.clock)
 
     def _register(self, window_key: str, state: KeyState, sensor: Sensor) -> None:
         """Only a record that was accepted gives its key a place."""
         state.sensors[sensor.name] = sensor
-        if window_key not in self._states:
-            self._states[window_key] = state
+        if window_key not in self.states:
+            self.states[window_key] = state
             self.unsaved.add(window_key)
 
     def _complete_idle_records(self, least_idle: float) -> list[Outcome]:
         """Those whose other readings are long overdue."""
         outcomes = []
-        for window_key, state in self._states.items():
+        for window_key, state in self.states.items():
             for sensor in state.sensors.values():
                 is_idle = sensor.assembler and sensor.assembler.is_overdue(
-                    self._clock - sensor.last_input, least_idle
+                    self.clock - sensor.last_input, least_idle
                 )
                 if is_idle and (whole := self._intake.close_record(sensor)):
                     outcomes.append(self._judge_whole(window_key, state, sensor, whole))
@@ -374,31 +399,16 @@ class Engine:
         self, outcome: Outcome, source: Source | None, peers: Sequence[SilenceWatch] = ()
     ) -> None:
         """Add to the outcome what follows from the silence of sensors, and forget those idle for long."""
-        settings = self.settings
-        events: list[Event] = []
-        limit = min(settings.silent_after, settings.expire_after)
-        self._next_silence_check = self._clock + limit / _CHECKS_PER_SILENCE
-        if settings.assembles:
-            outcome.others = [*outcome.others, *self._complete_idle_records(limit / _CHECKS_PER_SILENCE)]
-        losses = self._silence.check(self._clock, source, peers) if self._silence else []
-        for window_key, state in list(self._states.items()):
-            silent = [sensor for sensor in state.sensors.values() if sensor.is_silent(self._clock, limit)]
-            expire_after = settings.expire_after
-            # Keys that come and go, as containers do, must not fill the places for months.
-            crowded = 2 * max(len(self._states), len(state.sensors)) > settings.max_keys
-            if crowded and "expire_after" not in settings.model_fields_set:
-                expire_after = _EXPIRY_WHEN_CROWDED
-            for sensor in silent:
-                if sensor.incident:
-                    events.append(resolve_incident(sensor, "silent"))
-                    self.unsaved.add(window_key)
-                if sensor.is_silent(self._clock, expire_after):
-                    del state.sensors[sensor.name]
-                    self.unsaved.add(window_key)
-            if not state.sensors:
-                del self._states[window_key]
-        if events or losses:
-            outcome.events = [*outcome.events, *events, *losses]
+        interval = silence_limit(self.settings) / _CHECKS_PER_SILENCE
+        self.next_silence_check = self.clock + interval
+        if self.settings.assembles:
+            outcome.others = [*outcome.others, *self._complete_idle_records(interval)]
+        events = end_silent_incidents(self.states, self.settings, self.clock, self.unsaved)
+        if self.silence:
+            events += self.silence.check(self.clock, source, peers)
+        events += expire_sensors(self.states, self.settings, self.clock, self.unsaved, source)
+        if events:
+            outcome.events = [*outcome.events, *events]
 
 
 def _unprompted(outcomes: Iterable[Outcome]) -> list[Outcome]:

@@ -1,16 +1,45 @@
 """Consecutive alerts of one sensor, as one incident."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from connectors.events import Alert, IncidentEvent, Resolution
+from connectors.events import Alert, IncidentEvent, Resolution, Similar, Value
 from connectors.parsing.times import format_time
+from monitor.features.kinds import Kinds
+
+Departure = dict[str, Value]
+"""How far each feature that stood out was from normal, as it is scored; for a category, its label."""
 
 
 def event_id(*parts: object) -> str:
     """Made from content alone, so that a file and a topic with the same records give the same ids."""
     return blake2b(repr(parts).encode(), digest_size=16).hexdigest()
+
+
+def repaired_departure(alert: Alert, kinds: Kinds) -> Departure:
+    """What the alert's repair takes back."""
+    departure: Departure = {}
+    for name, after in (alert.repair.values or {}).items():
+        before = alert.scored.get(name, after)
+        if before != after:
+            is_category = isinstance(before, str) or isinstance(after, str)
+            departure[name] = (
+                before
+                if is_category
+                else kinds.scored(name, float(before)) - kinds.scored(name, float(after))
+            )
+    return departure
+
+
+class IncidentOutline(NamedTuple):
+    """As much of an incident as feedback needs, which is kept after the incident has ended."""
+
+    id: str
+    started: float | None
+    first_record: int
+    last_record: int
+    departure: Departure
 
 
 @dataclass(slots=True)
@@ -25,6 +54,8 @@ class Incident:
     alerts: int
     peak_score: float
     repair_state: Any = None  # what `repair_alert` keeps from one alert to the next
+    departure: Departure = field(default_factory=dict)  # at its first alert
+    is_fault: bool = False  # an operator has said so
 
     @classmethod
     def begin(cls, alert: Alert, record: int, time: float | None) -> Self:
@@ -39,8 +70,15 @@ class Incident:
             self.first_time = time if self.first_time is None else min(self.first_time, time)
             self.last_time = time if self.last_time is None else max(self.last_time, time)
 
-    def opened(self) -> IncidentEvent:
-        return self._event("incident.opened")
+    def outline(self) -> IncidentOutline:
+        # One that an earlier release opened has only its latest alert to go by.
+        departure = self.departure or repaired_departure(self.latest, Kinds({}))
+        return IncidentOutline(
+            self.latest.incident, self.first_time, self.first_record, self.last_record, departure
+        )
+
+    def opened(self, similar: Similar | None = None) -> IncidentEvent:
+        return self._event("incident.opened", similar=similar)
 
     def resolved(self, resolution: Resolution, time: float | None) -> IncidentEvent:
         return self._event("incident.resolved", resolution=resolution, time=format_time(time))
@@ -66,6 +104,8 @@ class Incident:
             "alerts": self.alerts,
             "peak_score": self.peak_score,
             "memo": self.repair_state,
+            "departure": self.departure,
+            "is_fault": self.is_fault,
         }
 
     @classmethod
@@ -79,4 +119,6 @@ class Incident:
             alerts=state["alerts"],
             peak_score=state["peak_score"],
             repair_state=state["memo"],
+            departure=state.get("departure", {}),
+            is_fault=state.get("is_fault", False),
         )

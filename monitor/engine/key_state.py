@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from explainer.kernels.compiled import Floats
 from monitor.detection.adaptive import DELAY, AdaptiveDetector
 from monitor.detection.detector import Detector, ScoredPoint
 from monitor.detection.plain import PlainDetector
+from monitor.engine.incidents import IncidentOutline
 from monitor.engine.sensor import Sensor
 from monitor.features.assembly import WholeRecord
 from monitor.features.inference import INFERENCE_RECORDS, FeatureInference
@@ -19,10 +20,12 @@ from monitor.features.layout import Layout
 from monitor.features.missing import HOLD_RECORDS, count_missing, first_values
 from monitor.health.features import Change, FeatureHealth
 from monitor.health.reporting import Reporting
+from monitor.migrations import VERSION, migrate_key_state
 from monitor.settings import Settings
 
 _MIN_RECORDS_TO_REFUSE = 3  # that must have been seen before a record is refused for differing from them
 _SPARE_LABELS = 5000
+_UNDO_WARMUPS = 10  # a reset can be undone for as many records as this many warm-ups take
 
 
 class _FirstRecord(NamedTuple):
@@ -44,12 +47,17 @@ class KeyState:
         self._fills = settings.fills_missing
         self._holds = settings.holds_missing
         self._watches_health = not settings.plain
+        self.sensors: dict[str, Sensor] = {}
+        self._before_reset: dict[str, Any] | None = None  # a snapshot, with its format and the reset's place
+        self._forget_window()
+
+    def _forget_window(self) -> None:
+        settings = self._settings
         self._kinds = Kinds(settings.converted_features)
         self.habits: dict[str, Any] | None = None  # of a reference's sensor, with which each new one starts
         self.health_changes: list[Change] = []  # of the latest record, for the engine to take; not stored
         self._inference = FeatureInference(settings, (settings.key, settings.time))
         self._first_records: list[_FirstRecord] = []
-        self.sensors: dict[str, Sensor] = {}
         self.layout = Layout(())
         self.detector: Detector | None = None
         self.next_check = 0  # the count of a sensor's records at which InputWarnings looks next; not stored
@@ -135,7 +143,40 @@ class KeyState:
 
     def relearn_if_due(self, sensor: Sensor) -> bool:
         """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""
-        return self.detector is not None and self.detector.relearn_if_due(sensor.history, len(self.sensors))
+        if self.detector is None or (sensor.incident and sensor.incident.is_fault):
+            return False
+        return self.detector.relearn_if_due(sensor.history, len(self.sensors))
+
+    def mark(
+        self, sensor: Sensor, incident: IncidentOutline, verdict: Literal["normal", "fault"], label: str
+    ) -> bool:
+        """Tell the detector what an incident was. False if it does not remember the incident."""
+        return False
+
+    def unmark(self, label: str) -> None:
+        pass
+
+    def reset(self, sensor: Sensor) -> None:
+        """Begin again with the inference of features, for the window's only sensor."""
+        self._before_reset = None
+        self._before_reset = {"version": VERSION, "records": sensor.records, "state": self.snapshot()}
+        self._forget_window()
+        sensor.forget_readings()
+
+    @property
+    def can_undo_reset(self) -> bool:
+        if self._before_reset is None or len(self.sensors) != 1:
+            return False
+        (sensor,) = self.sensors.values()
+        return sensor.records - self._before_reset["records"] <= _UNDO_WARMUPS * self._settings.warmup_rows
+
+    def undo_reset(self, sensor: Sensor, clock: float) -> None:
+        assert self._before_reset
+        before = migrate_key_state(self._before_reset["state"], self._before_reset["version"])
+        self._forget_window()
+        self.restore(before, clock)
+        sensor.take_readings(self.sensors[sensor.name])
+        self.sensors = {sensor.name: sensor}
 
     def start(self, layout: Layout) -> Detector:
         self.layout = layout
@@ -228,12 +269,14 @@ class KeyState:
             ],
             "detector": self.detector and self.detector.snapshot(),
             "sensors": [sensor.snapshot() for sensor in self.sensors.values()],
+            "before_reset": self._before_reset if self.can_undo_reset else None,
         }
 
     def restore(self, state: dict[str, Any], clock: float) -> None:
         _refuse_changed_features(state, self._settings)
         self._kinds.restore(state["kinds"])
         self.habits = state["habits"]
+        self._before_reset = state.get("before_reset")
         self.sensors = {saved["name"]: Sensor.restore(saved, clock) for saved in state["sensors"]}
         if state["detector"] is None:
             self._inference.restore(state["ballot"])

@@ -33,6 +33,7 @@ class Outcome:
     held: tuple[str, ...] = ()  # those that were not reported, and so kept their last value
     all_lost: bool = False  # so that there was nothing to score
     waiting: bool = False  # it completed no record: more readings are to come, or it starts a counter
+    snoozed: bool = False  # so that the record was neither scored nor learned
     kinds: Kinds | None = None  # with an alert: how its features were converted
     record: Record | None = None  # the record that was put together
     unprompted: bool = False  # that record has no input of its own, and is among another outcome's `others`

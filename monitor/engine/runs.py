@@ -69,6 +69,8 @@ def _run(
     if len(records) < _SHORTEST or not state or state.sensors.keys() != {name}:
         return None
     sensor = state.sensors[name]
+    if sensor.snooze:
+        return None
     fields, _, _, times = zip(*records, strict=True)
     if settings.time and None in times:  # the time has yet to be read, and may be refused
         return None

@@ -3,9 +3,13 @@
 from dataclasses import astuple, dataclass, field
 from typing import Any, Self
 
+from connectors.events import Event, Resolution
+from connectors.records import Source
 from explainer.kernels.compiled import Floats
 from monitor.detection.history import SensorHistory
+from monitor.engine.answers import Answers
 from monitor.engine.incidents import Incident
+from monitor.engine.snooze import Snooze
 from monitor.features.assembly import Assembler
 from monitor.features.kinds import Meter
 from monitor.health.features import FeatureHealth
@@ -34,10 +38,69 @@ class Sensor:
     meters: dict[str, Meter] = field(default_factory=dict)  # for each counter
     health: FeatureHealth = field(default_factory=FeatureHealth)
     reporting: Reporting = field(default_factory=Reporting)
+    answers: Answers = field(default_factory=Answers)
+    snooze: Snooze | None = None  # kept until the first record that it does not cover
 
     def losses(self) -> list[Loss]:
         """Those that have been reported and have not ended."""
         return [*self.health.losses(), *([self.reporting.loss] if self.reporting.loss else ())]
+
+    def end_losses(
+        self, resolution: Resolution, source: Source | None, with_feed: bool = True
+    ) -> list[Event]:
+        """End their notices although nothing is back. It may keep the whole feed's loss besides its own."""
+        losses = self.health.withdraw_losses()
+        if self.reporting.loss and (with_feed or self.reporting.loss.keys == 1):
+            losses.append(self.reporting.loss)
+            self.reporting.loss = None
+        return [loss.withdrawal(resolution, self.time, source) for loss in losses]
+
+    def is_snoozed(self, clock: float) -> bool:
+        return self.snooze is not None and clock < self.snooze.ends_at
+
+    def sleeps_through(self, time: float | None, source: Source | None, clock: float) -> bool:
+        """Whether its snooze covers this record. If not, the snooze ends."""
+        snooze = self.snooze
+        assert snooze
+        if snooze.left_at(time, self.max_time, source, clock) > 0:
+            return True
+        self.wake(snooze.until, min(clock, snooze.ends_at))
+        return False
+
+    def keep_snooze(self, time: float | None, source: Source | None, clock: float) -> None:
+        """After a record that the snooze covered."""
+        snooze = self.snooze
+        assert snooze
+        snooze.left = snooze.left_at(time, None, source, clock)
+        snooze.ends_at = clock + snooze.left
+        usual_gap = self.reporting.usual_gap
+        self.reporting.excuse(None if time is None else time - usual_gap, clock - usual_gap)
+
+    def wake(self, time: float | None, clock: float) -> None:
+        """End the snooze, as of this event time and this reading of the clock."""
+        self.snooze = None
+        self.reporting.excuse(time, clock)
+
+    def forget_readings(self) -> None:
+        """Drop what it has learned of its features. Its timing, its feedback and its open record stay."""
+        self.last = None
+        self.missing_for = {}
+        self.history = SensorHistory(records=self.records)
+        self.quiet_score = None
+        self.health = FeatureHealth()
+        if self.assembler:
+            self.assembler.knows_features = False
+
+    def take_readings(self, earlier: "Sensor") -> None:
+        """The reverse of `forget_readings`, given the sensor as it was before."""
+        self.last = earlier.last
+        self.missing_for = earlier.missing_for
+        self.history = earlier.history
+        self.history.end_fault()
+        self.quiet_score = earlier.quiet_score
+        self.health = earlier.health
+        if self.assembler:
+            self.assembler.knows_features = False
 
     def was_silent(self, time: float | None, limit: float) -> bool:
         """Whether its own timestamps show a silence before a record at `time`."""
@@ -94,6 +157,8 @@ class Sensor:
             "meters": {name: list(astuple(meter)) for name, meter in self.meters.items()},
             "health": self.health.snapshot(),
             "reporting": self.reporting.snapshot(),
+            "answers": self.answers.snapshot(),
+            "snooze": self.snooze and self.snooze.snapshot(),
         }
 
     @classmethod
@@ -116,4 +181,6 @@ class Sensor:
             meters={name: Meter(*meter) for name, meter in state["meters"].items()},
             health=FeatureHealth.restore(state["health"]),
             reporting=Reporting.restore(state["reporting"], clock),
+            answers=Answers.restore(state["answers"]) if "answers" in state else Answers(),
+            snooze=state.get("snooze") and Snooze.restore(state["snooze"], clock),
         )

@@ -27,7 +27,7 @@ class SilenceWatch:
         self._silent_after = settings.silent_after
         self._states = states
         self._unsaved = unsaved
-        self._stopped: tuple[str, Sensor] | None = None  # who keeps the feed's loss, with its window key
+        self._keeper: tuple[str, Sensor] | None = None  # of the feed's latest loss, with its window key
         self._resumed_at = 0.0  # on the monitor's clock
         self._heard_at = 0.0
         self._checked_at = 0.0
@@ -36,6 +36,12 @@ class SilenceWatch:
         self._time: float | None = None  # of the latest message
         self._newest_time = -math.inf
 
+    @property
+    def _stopped(self) -> bool:
+        """Whether a notice that the feed has stopped is open. Feedback or an expiry may have ended it."""
+        loss = self._keeper and self._keeper[1].reporting.loss
+        return loss is not None and loss.keys > 1
+
     def adopt(self, window_key: str, state: KeyState) -> None:
         """Take note of a key that has been restored."""
         for sensor in state.sensors.values():
@@ -43,7 +49,7 @@ class SilenceWatch:
             if reporting.time is not None:
                 self._newest_time = max(self._newest_time, reporting.time)
             if reporting.loss and reporting.loss.keys > 1:
-                self._stopped = window_key, sensor
+                self._keeper = window_key, sensor
                 self._is_active = False
 
     def hear_routine(self, reporting: Reporting, time: float | None, clock: float) -> bool:
@@ -127,7 +133,8 @@ class SilenceWatch:
         feed_has_stopped = None
         for window_key, state, sensor in self._reporting():
             reporting = sensor.reporting
-            silence = clock - max(reporting.heard_at, self._resumed_at)
+            woke_at = sensor.snooze.ends_at if sensor.snooze else 0.0
+            silence = clock - max(reporting.heard_at, self._resumed_at, woke_at)
             if silence <= self._silent_after or not _is_judged(state, sensor):
                 continue
             if now is not None and reporting.time is not None:
@@ -139,11 +146,13 @@ class SilenceWatch:
             if feed_has_stopped is None:
                 feed_has_stopped = self._has_stopped(feed, limit / 2)
             keys = sum(watch._count_reporting() for watch in feed) if feed_has_stopped else 1
-            reporting.loss = Loss(sensor.name, "silent", sensor.records, reporting.time, [], keys)
+            # Feedback counts too, so that a silence which outlasts a snooze gets a notice with a new id.
+            serial = sensor.records + sensor.answers.count
+            reporting.loss = Loss(sensor.name, "silent", serial, reporting.time, [], keys)
             events.append(reporting.loss.event(False, now, source))
             self._unsaved.add(window_key)
             if keys > 1:
-                self._stopped = window_key, sensor
+                self._keeper = window_key, sensor
                 for watch in feed:
                     watch._is_active = False
                     watch._is_covered = watch is not self
@@ -159,23 +168,23 @@ class SilenceWatch:
 
     def _resume(self, time: float | None, source: Source | None, clock: float) -> list[SensorEvent]:
         """The feed is back. Each key gets its full time to follow."""
-        assert self._stopped
-        window_key, sensor = self._stopped
+        assert self._keeper
+        window_key, sensor = self._keeper
         loss = sensor.reporting.loss
         assert loss
         sensor.reporting.loss = None
-        self._stopped = None
+        self._keeper = None
         self._resumed_at = clock
         if window_key in self._states:
             self._unsaved.add(window_key)
         return [loss.event(True, time, source)]
 
     def _reporting(self) -> Iterator[tuple[str, KeyState, Sensor]]:
-        """The sensors that are not known to be lost."""
+        """The sensors that are neither known to be lost nor snoozed."""
         for window_key, state in self._states.items():
-            yield from (
-                (window_key, state, each) for each in state.sensors.values() if not each.reporting.loss
-            )
+            for sensor in state.sensors.values():
+                if not (sensor.reporting.loss or sensor.is_snoozed(self._checked_at)):
+                    yield window_key, state, sensor
 
     def _count_reporting(self) -> int:
         return sum(1 for _ in self._reporting())

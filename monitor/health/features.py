@@ -133,6 +133,13 @@ class FeatureHealth:
             }.values()
         )
 
+    def withdraw_losses(self) -> list[Loss]:
+        """Treat them as never reported. A feature that is still lost at the next review is reported anew."""
+        losses = list(self.losses())
+        for spell in self.spells.values():
+            spell.loss = None
+        return losses
+
     def habits(self) -> "FeatureHealth":
         """What it has learned, without the present spells."""
         return FeatureHealth(None if self.counts is None else without_runs(self.counts), {}, self.pauses)

@@ -3,11 +3,12 @@
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
-from connectors.events import Repair, SensorEvent, SensorProblem, describe_source
+from connectors.events import Repair, Resolution, SensorEvent, SensorProblem, describe_source
 from connectors.parsing.times import format_time
 from connectors.records import Source
 
 _FEATURES_NAMED = 3
+_WITHDRAWALS = {"snoozed": "snoozed", "reset": "reset", "untracked": "no longer tracked"}
 
 
 class Loss(NamedTuple):
@@ -20,12 +21,19 @@ class Loss(NamedTuple):
     features: list[str]
     keys: int = 1  # more if the whole feed has stopped
 
+    @property
+    def incident(self) -> str:
+        return self._id("incident")
+
+    def withdrawal(self, resolution: Resolution, time: float | None, source: Source | None) -> SensorEvent:
+        return withdrawn(self.event(False, time, source), self._id("back"), resolution)
+
     def event(self, is_back: bool, time: float | None, source: Source | None) -> SensorEvent:
         timed = time is not None and self.started is not None
         return SensorEvent(
             type="incident.sensor_back" if is_back else "incident.sensor_lost",
             id=self._id("back" if is_back else "lost"),
-            incident=self._id("incident"),
+            incident=self.incident,
             key=self.key if self.keys == 1 else "",
             time=format_time(time),
             source=describe_source(source),
@@ -65,6 +73,15 @@ class Loss(NamedTuple):
         if self.problem == "stuck":
             return f"{names} {is_or_are} {'changing again' if is_back else 'stuck at one value'}"
         return f"{names} {is_or_are} arriving again" if is_back else f"{names} {has_or_have} stopped arriving"
+
+
+def withdrawn(notice: SensorEvent, event_id: str, resolution: Resolution) -> SensorEvent:
+    """The event that ends a notice although the sensor is not back."""
+    summary = f"{_WITHDRAWALS[resolution]}, so this notice ends: {notice.repair.summary}"
+    repair = notice.repair.model_copy(update={"summary": summary})
+    return notice.model_copy(
+        update={"type": "incident.sensor_back", "id": event_id, "resolution": resolution, "repair": repair}
+    )
 
 
 def restore_loss(state: list[Any] | None) -> Loss | None:

@@ -54,6 +54,12 @@ class Reporting:
             self.time = time
         return overdue_at
 
+    def excuse(self, time: float | None, clock: float) -> None:
+        """Count no silence before this event time and this reading of the clock."""
+        self.heard_at = max(self.heard_at, clock)
+        if time is not None and self.time is not None:
+            self.time = max(self.time, time)
+
     def habits(self) -> "Reporting":
         """What it has learned, without the latest message."""
         return Reporting(usual_gap=self.usual_gap, pauses=self.pauses)

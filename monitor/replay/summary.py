@@ -24,6 +24,7 @@ class Summary:
         self.familiar = 0
         self.losses: Counter[str] = Counter()  # by problem
         self.learned = 0
+        self.snoozed = 0
         self.alerts = 0
         self.repaired = 0
         self.incidents = 0
@@ -51,6 +52,8 @@ class Summary:
             self._first_rejections.setdefault(rejection.reason, rejection)
         elif outcome.waiting:
             self._waiting += 1
+        elif outcome.snoozed:
+            self.snoozed += 1
         elif outcome.all_lost:
             self._all_lost += 1
         elif outcome.score is None:
@@ -71,11 +74,11 @@ class Summary:
 
     @property
     def scored(self) -> int:
-        return self.records - self.learned - self._all_lost - self.rejected.total()
+        return self.records - self.learned - self.snoozed - self._all_lost - self.rejected.total()
 
     def covers_input(self, engine: Engine) -> bool:
         """Whether so much was scored that a lack of alerts speaks for the whole input."""
-        left_out = engine.stats().warming or engine.dropped_fields or self.losses.total()
+        left_out = engine.stats().warming or engine.dropped_fields or self.losses.total() or self.snoozed
         return not left_out and self.rejected.total() <= _FEW_REJECTED * self.records
 
     @property
@@ -110,6 +113,8 @@ class Summary:
             yield f"never scored: {listed(dropped)}. To score a field, name it in --features"
         if self._filled:
             yield f"missing or lost, and so filled in: {_commonest(self._filled, _MOST_GAPS_NAMED)}"
+        if self.snoozed:
+            yield f"{counted(self.snoozed, 'record')} not judged during a snooze"
         if self._all_lost:
             yield f"{counted(self._all_lost, 'record')} not judged, as every feature was stuck or missing"
         if self.late:

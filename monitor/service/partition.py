@@ -186,7 +186,7 @@ class Partition:
                 items = decode(
                     message.value,
                     message.key,
-                    KafkaOffset(self._topic, self.number, message.offset),
+                    KafkaOffset(self._topic, self.number, message.offset, message.timestamp),
                     message.headers,
                 )
             except TryAgain as reason:

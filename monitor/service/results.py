@@ -7,13 +7,12 @@ from typing import Any
 
 from kafka.consumer.fetcher import ConsumerRecord
 
-from connectors.events import Event, IncidentEvent, SensorEvent, SensorProblem, encode
+from connectors.events import Event, IncidentEvent, Resolution, SensorEvent, SensorProblem, encode
 from connectors.kafka.dead_letters import dead_letter
 from connectors.kafka.errors import Failed
 from connectors.kafka.messages import Outgoing
 from connectors.kafka.topics import Topic
 from connectors.records import Rejection, excerpt
-from monitor.engine.incidents import Resolution
 from monitor.engine.outcome import Outcome
 from monitor.service.topics import Topics
 

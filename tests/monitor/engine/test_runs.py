@@ -91,7 +91,7 @@ def test_each_ready_sensor_with_sound_records_gets_one_run():
     for sensor in "xyz" * 50:
         engine.process(record(sensor))
     batch = [*map(record, "xyzw" * 3), record("z", a=None)]
-    runs = plan_runs(batch, engine._states, engine.settings)
+    runs = plan_runs(batch, engine.states, engine.settings)
     assert [run and run.window_key for run in runs] == ["x", "y", None, None] * 3 + [None]
     assert runs[0] is runs[4] is runs[8]
 

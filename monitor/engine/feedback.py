@@ -1,0 +1,246 @@
+"""What each verdict of an operator does to a key."""
+
+from typing import NamedTuple
+
+from connectors.events import Event
+from connectors.feedback import SNOOZE_SECONDS, Feedback, Place, Status
+from connectors.options import suggest
+from connectors.records import Source, excerpt
+from monitor.engine.alerts import resolve_incident
+from monitor.engine.answers import Given
+from monitor.engine.incidents import IncidentOutline, event_id
+from monitor.engine.key_state import KeyState
+from monitor.engine.sensor import Sensor
+from monitor.engine.snooze import Snooze
+
+SHORT_ID = 8
+"""The characters of an incident's id that people are shown."""
+
+_UNDONE = {
+    "normal": "readings like those of incident {} alert again",
+    "fault": "incident {} no longer counts as a confirmed fault",
+}
+
+
+class Answer(NamedTuple):
+    """What came of feedback."""
+
+    status: Status
+    detail: str
+    events: list[Event]
+    places: list[Place]
+    is_last: bool = True  # False if further keys have yet to get it
+
+
+class NotApplied(Exception):
+    """The reason that feedback cannot be applied to a key that exists."""
+
+
+class Target(NamedTuple):
+    """A sensor that feedback is for."""
+
+    window_key: str
+    state: KeyState
+    sensor: Sensor
+
+
+def find_targets(states: dict[str, KeyState], feedback: Feedback, clock: float) -> list[Target]:
+    """For all keys, those that have yet to get it."""
+    if (name := feedback.key) is not None:
+        homes = [key for key in (name, "") if key in states and name in states[key].sensors]
+        return [Target(key, states[key], states[key].sensors[name]) for key in homes[:1]]
+    return [
+        Target(window_key, state, sensor)
+        for window_key, state in states.items()
+        for sensor in state.sensors.values()
+        if feedback.id not in sensor.answers.applied and _is_concerned(sensor, feedback, clock)
+    ]
+
+
+def explain_no_target(states: dict[str, KeyState], feedback: Feedback) -> Answer:
+    if feedback.key is not None:
+        names = (name for state in states.values() for name in state.sensors)
+        detail = f"there is no key {excerpt(feedback.key)}{suggest(feedback.key, names)}"
+    elif feedback.verdict == "undo":
+        detail = "no snooze of all keys is in force"
+    else:
+        detail = "there is no key to snooze"
+    return Answer("unknown_key", detail, [], [])
+
+
+def _is_concerned(sensor: Sensor, feedback: Feedback, clock: float) -> bool:
+    """Feedback for all keys neither undoes nor shortens a snooze that one key was given."""
+    snooze = sensor.snooze if sensor.is_snoozed(clock) else None
+    if feedback.verdict == "undo":
+        return snooze is not None and snooze.is_for_all and feedback.undoes in (None, snooze.id)
+    seconds = feedback.duration or SNOOZE_SECONDS
+    return snooze is None or snooze.is_for_all or snooze.seconds_left(clock) < seconds
+
+
+class Application:
+    """The work of applying one piece of feedback to one sensor. A refusal comes before any change."""
+
+    def __init__(
+        self, target: Target, feedback: Feedback, clock: float, source: Source | None, until: float | None
+    ) -> None:
+        self.events: list[Event] = []
+        self._state = target.state
+        self._sensor = sensor = target.sensor
+        self._feedback = feedback
+        self._clock = clock
+        self._source = source
+        self._until = until
+        self._id = feedback.id or event_id(feedback.verdict, sensor.name, sensor.answers.count)
+        self._who = "every key" if feedback.key is None else sensor.name or "the stream"
+        self.place = Place(key=sensor.name, records=sensor.records, time=sensor.max_time)
+
+    def run(self) -> str:
+        """Returns what was done, in words. Raises NotApplied."""
+        answers = self._sensor.answers
+        if self._id in answers.applied:
+            return "it had been applied already"
+        steps = {
+            "normal": self._accept,
+            "fault": self._confirm,
+            "snooze": self._snooze,
+            "reset": self._reset,
+            "undo": self._undo,
+        }
+        detail = steps[self._feedback.verdict]()
+        answers.note_applied(self._id)
+        return detail
+
+    def _accept(self) -> str:
+        sensor = self._sensor
+        outline = self._find_incident()
+        is_open = sensor.incident is not None and sensor.incident.latest.incident == outline.id
+        is_marked = self._state.mark(sensor, outline, "normal", self._id)
+        self._remember(outline)
+        if is_open:
+            self.events.append(resolve_incident(sensor, "accepted"))
+            sensor.history.end_fault()
+        if is_marked:
+            return f"{self._name(outline)} is accepted, and readings like it stay normal"
+        return f"{self._name(outline)} is accepted, but its readings are not remembered and may alert again"
+
+    def _confirm(self) -> str:
+        outline = self._find_incident()
+        is_marked = self._state.mark(self._sensor, outline, "fault", self._id)
+        self._remember(outline)
+        self._update_open_incident()
+        if is_marked:
+            return f"{self._name(outline)} is a confirmed fault, and readings like it are never learned"
+        return f"{self._name(outline)} is a confirmed fault, but its readings are not remembered"
+
+    def _snooze(self) -> str:
+        sensor = self._sensor
+        feedback = self._feedback
+        seconds = feedback.duration or SNOOZE_SECONDS
+        until = self._until
+        if until is None and (now := self._event_time()) is not None:
+            until = now + seconds
+        wall_until = None if feedback.sent is None else feedback.sent + seconds
+        if sensor.incident:
+            self.events.append(resolve_incident(sensor, "snoozed"))
+        self.events += sensor.end_losses("snoozed", self._source, with_feed=feedback.key is None)
+        sensor.history.end_fault()
+        is_for_all = feedback.key is None
+        sensor.snooze = Snooze(self._id, is_for_all, until, wall_until, seconds, self._clock + seconds)
+        self.place = self.place.model_copy(update={"until": until})
+        self._remember(None)
+        return f"{self._who} is snoozed for {_in_words(seconds)}"
+
+    def _reset(self) -> str:
+        self._end_all()
+        self._remember(None)
+        if len(self._state.sensors) > 1:
+            self._sensor.forget_readings()
+            return f"{self._who} starts afresh, but the window that it shares with other sensors is kept"
+        self._state.reset(self._sensor)
+        return f"{self._who} warms up again"
+
+    def _undo(self) -> str:
+        sensor = self._sensor
+        given = self._find_given()
+        if given.verdict == "snooze":
+            assert sensor.snooze
+            sensor.wake(self._event_time(), self._clock)
+            detail = f"{self._who} is no longer snoozed"
+        elif given.verdict == "reset":
+            if not self._state.can_undo_reset:
+                raise NotApplied(f"the window that {self._who} had before its reset is not kept")
+            self._end_all()
+            self._state.undo_reset(sensor, self._clock)
+            detail = f"{self._who} has the window back that it had before its reset"
+        else:
+            assert given.outline
+            self._state.unmark(given.id)
+            detail = _UNDONE[given.verdict].format(given.outline.id[:SHORT_ID])
+        sensor.answers.given.remove(given)
+        self._update_open_incident()
+        self.place = self.place.model_copy(update={"undoes": given.id})
+        return detail
+
+    def _find_incident(self) -> IncidentOutline:
+        sensor = self._sensor
+        wanted = self._feedback.incident or ""
+        outlines = [*sensor.answers.outlines(), *([sensor.incident.outline()] if sensor.incident else ())]
+        is_about_loss = any(loss.incident.startswith(wanted) for loss in sensor.losses())
+        if is_about_loss and (wanted or not sensor.incident):
+            raise NotApplied(
+                f"{self._who} has a lost sensor, whose notice ends when it is back. "
+                "To end the notice sooner, snooze or reset the key"
+            )
+        matches = [outline for outline in outlines if outline.id.startswith(wanted)]
+        if not matches:
+            which = f"no recent incident {excerpt(wanted)}" if wanted else "had no incident"
+            raise NotApplied(f"{self._who} has {which}")
+        if wanted and len({outline.id for outline in matches}) > 1:
+            raise NotApplied(f"several incidents' ids begin with {excerpt(wanted)}")
+        return matches[-1]
+
+    def _find_given(self) -> Given:
+        sensor = self._sensor
+        feedback = self._feedback
+        for given in reversed(sensor.answers.given):
+            is_in_force = given.verdict != "snooze" or sensor.is_snoozed(self._clock)
+            is_meant = (
+                feedback.undoes in (None, given.id)
+                and (given.incident or "").startswith(feedback.incident or "")
+                and (feedback.key is not None or given.verdict == "snooze")
+            )
+            if is_in_force and is_meant:
+                return given
+        which = "such " if feedback.undoes or feedback.incident else ""
+        raise NotApplied(f"{self._who} has no {which}feedback to undo")
+
+    def _remember(self, outline: IncidentOutline | None) -> None:
+        feedback = self._feedback
+        self._sensor.answers.add(Given(self._id, feedback.verdict, feedback.note or None, outline))
+        if outline:
+            self.place = self.place.model_copy(update={"incident": outline.id})
+
+    def _update_open_incident(self) -> None:
+        if incident := self._sensor.incident:
+            given = self._sensor.answers.verdicts().get(incident.latest.incident)
+            incident.is_fault = given is not None and given.verdict == "fault"
+
+    def _end_all(self) -> None:
+        if self._sensor.incident:
+            self.events.append(resolve_incident(self._sensor, "reset"))
+        self.events += self._sensor.end_losses("reset", self._source, with_feed=False)
+
+    def _event_time(self) -> float | None:
+        """What the sensor's own clock would show, however long it has been silent."""
+        sensor = self._sensor
+        return None if sensor.time is None else sensor.time + self._clock - sensor.last_seen
+
+    def _name(self, outline: IncidentOutline) -> str:
+        return f"incident {outline.id[:SHORT_ID]} of {self._who}"
+
+
+def _in_words(seconds: float) -> str:
+    for unit, size in ("d", 86400), ("h", 3600), ("min", 60):
+        if seconds % size == 0:
+            return f"{seconds / size:g} {unit}"
+    return f"{seconds:g} s"
