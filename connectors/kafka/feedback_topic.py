@@ -18,15 +18,15 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from connectors.feedback import Feedback, Receipt, Request, Status
 from connectors.kafka.cluster import Cluster
-from connectors.kafka.errors import Denied, Failed, Interrupted, describe
+from connectors.kafka.errors import Denied, Failed, Interrupted, NotYet, describe
 from connectors.kafka.messages import Outgoing, deliver
+from connectors.kafka.state_reader import read_range
 from connectors.kafka.topics import find_topic
 from connectors.kafka.transactions import list_offsets
 from connectors.records import InputError
 
 WAIT_SECONDS = 20.0
 
-_STALLED_SECONDS = 30
 _MESSAGE: TypeAdapter[Request | Receipt] = TypeAdapter(
     Annotated[Request | Receipt, Field(discriminator="type")]
 )
@@ -86,19 +86,10 @@ class FeedbackTopic:
     def receipts(self) -> Iterator[Receipt]:
         """All that have been committed, oldest first."""
         with self._admin() as admin, self._cluster.consumer(fetch_max_wait_ms=10) as consumer:
-            position = self._find(admin, OffsetSpec.EARLIEST)
+            first = self._find(admin, OffsetSpec.EARLIEST)
             end = self._find(admin, OffsetSpec.LATEST, stable=True)
-            consumer.assign([self._partition])
-            consumer.seek(self._partition, position)
-            moved_at = time.monotonic()
-            while position < end:
-                messages = consumer.poll(timeout_ms=100).get(self._partition, ())
-                yield from (each for each in parse_messages(messages) if isinstance(each, Receipt))
-                if (reached := consumer.position(self._partition, timeout_ms=1000) or 0) > position:
-                    position = reached
-                    moved_at = time.monotonic()
-                elif time.monotonic() - moved_at > _STALLED_SECONDS:
-                    raise Failed(f"reading {self._partition.topic} has stalled at offset {position}")
+            messages = read_range(consumer, self._partition, range(first, end))
+            yield from (each for each in parse_messages(messages) if isinstance(each, Receipt))
 
     @contextmanager
     def _admin(self) -> Iterator[KafkaAdminClient]:
@@ -112,7 +103,7 @@ class FeedbackTopic:
                 yield admin
         except Denied as error:
             raise InputError(str(error)) from None
-        except (Interrupted, KafkaError) as error:
+        except (Interrupted, NotYet, KafkaError) as error:
             raise Failed(describe(error)) from None
 
     def _find(self, admin: KafkaAdminClient, which: OffsetSpec, stable: bool = False) -> int:

@@ -4,17 +4,20 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
-from kafka import KafkaAdminClient, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 from kafka.admin import OffsetSpec
-from kafka.errors import KafkaTimeoutError
+from kafka.consumer.fetcher import ConsumerRecord
+from kafka.errors import AuthorizationError, KafkaTimeoutError
 from kafka.structs import OffsetAndMetadata
 
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.errors import NotYet
+from connectors.kafka.topics import Topic
 from connectors.kafka.transactions import describe_open_transaction, list_offsets
 
 _OFFSET_WAIT_MS = 1000
 _STALLED_SECONDS = 30
+_TRANSACTION_WAIT_SECONDS = 10
 
 
 class Offsets(NamedTuple):
@@ -32,6 +35,7 @@ class StateReader:
     """
 
     def __init__(self, cluster: Cluster, admin: KafkaAdminClient, group: str) -> None:
+        self.group = group
         self._brokers = cluster.address
         self._admin = admin
         self._consumer = cluster.consumer(
@@ -68,22 +72,46 @@ class StateReader:
         """Every committed (key, value) of the partition, up to `end` at least."""
         if (stable := self._find(partition, OffsetSpec.LATEST, stable=True)) < end:
             raise NotYet(describe_open_transaction(partition, stable, self._brokers))
-        return self._read_from(self._find(partition, OffsetSpec.EARLIEST), partition, end, cancelled)
+        offsets = range(self._find(partition, OffsetSpec.EARLIEST), end)
+        return ((each.key, each.value) for each in read_range(self._consumer, partition, offsets, cancelled))
 
-    def _read_from(
-        self, position: int, partition: TopicPartition, end: int, cancelled: Callable[[], bool]
-    ) -> Iterator[tuple[bytes | None, bytes | None]]:
-        self._consumer.assign([partition])
-        self._consumer.seek(partition, position)
-        moved_at = time.monotonic()
-        while position < end and not cancelled():
-            for message in self._consumer.poll(timeout_ms=20).get(partition, ()):
-                yield message.key, message.value
-            if (reached := self._consumer.position(partition, timeout_ms=1000) or 0) > position:
-                position = reached
-                moved_at = time.monotonic()
-            elif time.monotonic() - moved_at > _STALLED_SECONDS:
-                raise NotYet(f"reading {partition.topic} has stalled at offset {position} of {end}")
+    def read_topic(self, topic: Topic, cancelled: Callable[[], bool]) -> Iterator[ConsumerRecord]:
+        """Every committed message. What a lasting transaction hides is left out, after a short wait."""
+        partitions = [TopicPartition(topic.name, number) for number in range(topic.partitions)]
+        ends = list_offsets(self._admin, partitions, OffsetSpec.LATEST)
+        deadline = time.monotonic() + _TRANSACTION_WAIT_SECONDS
+        while True:
+            stable = list_offsets(self._admin, partitions, OffsetSpec.LATEST, stable=True)
+            if time.monotonic() > deadline or all(stable[each] >= ends[each] for each in partitions):
+                break
+            time.sleep(0.1)
+        for partition, first in list_offsets(self._admin, partitions, OffsetSpec.EARLIEST).items():
+            yield from read_range(self._consumer, partition, range(first, stable[partition]), cancelled)
+
+    def is_running(self, group: str) -> bool:
+        """Whether another group has members. True also if the user may not ask."""
+        try:
+            described = self._admin.describe_groups([group])[group]
+        except AuthorizationError:
+            return True
+        return bool(described["members"]) or "Authorization" in str(described.get("error"))
 
     def _find(self, partition: TopicPartition, which: OffsetSpec, stable: bool = False) -> int:
         return list_offsets(self._admin, [partition], which, stable)[partition]
+
+
+def read_range(
+    consumer: KafkaConsumer, partition: TopicPartition, offsets: range, cancelled: Callable[[], bool] = bool
+) -> Iterator[ConsumerRecord]:
+    """The messages at those offsets, and perhaps a few more. Raises NotYet if they stop coming."""
+    position = offsets.start
+    consumer.assign([partition])
+    consumer.seek(partition, position)
+    moved_at = time.monotonic()
+    while position < offsets.stop and not cancelled():
+        yield from consumer.poll(timeout_ms=20).get(partition, ())
+        if (reached := consumer.position(partition, timeout_ms=1000) or 0) > position:
+            position = reached
+            moved_at = time.monotonic()
+        elif time.monotonic() - moved_at > _STALLED_SECONDS:
+            raise NotYet(f"reading {partition.topic} has stalled at offset {position} of {offsets.stop}")

@@ -26,6 +26,7 @@ class Commit:
 
     results: list[Outgoing] = field(default_factory=list)
     state: list[Outgoing] = field(default_factory=list)
+    receipts: list[Outgoing] = field(default_factory=list)  # which say that feedback is in the state
     offsets: dict[TopicPartition, OffsetAndMetadata] = field(default_factory=dict)
 
 
@@ -98,7 +99,7 @@ class ExactlyOnce:
             if is_new:
                 producer.init_transactions()
             producer.begin_transaction()
-            deliver(producer, commit.results + commit.state)
+            deliver(producer, commit.results + commit.state + commit.receipts)
             producer.send_offsets_to_transaction(commit.offsets, membership)
             producer.commit_transaction()
 
@@ -133,6 +134,8 @@ class AtLeastOnce:
         # Offsets go before state: a former owner is refused here, and state is never ahead of them.
         self._member.consumer.commit(commit.offsets, timeout_ms=TRANSACTION_SECONDS * 1000)
         _run_with_timeout(lambda: deliver(self._producer, commit.state), self._check)
+        if commit.receipts:
+            _run_with_timeout(lambda: deliver(self._producer, commit.receipts), self._check)
 
     def close(self) -> None:
         abandon(self._producer)

@@ -32,12 +32,14 @@ class IncidentLines:
             if event.score > _MUCH_WORSE * self._last_printed.get(event.incident, event.score):
                 yield from self._alert_lines("WORSE", event)
         elif isinstance(event, SensorEvent):
-            heading = "back" if event.is_ending else "LOST"
+            heading = "ended" if event.resolution else "back" if event.is_ending else "LOST"
             seconds = event.duration_seconds
             how_long = f" ({duration(seconds)} after the last good reading)" if seconds else ""
-            yield f"{self._when(event)}{_who(event)}{heading}   {event.repair.summary}{how_long}"
+            yield f"{self._when(event)}{_who(event)}{heading:<7}{event.repair.summary}{how_long}"
         elif event.type == "incident.opened":
             yield from self._alert_lines("ALERT", event)
+            if event.similar:
+                yield f"    {event.similar.summary}"
         elif event.resolution:
             self._last_printed.pop(event.incident, None)
             lasted = f" in {duration(event.duration_seconds)}" if event.duration_seconds else ""

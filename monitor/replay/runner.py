@@ -12,6 +12,7 @@ from monitor.compilation import announcing_compilation
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.replay.batches import in_batches
+from monitor.replay.feedback import ScheduledFeedback
 from monitor.replay.incident_lines import IncidentLines
 from monitor.replay.summary import Summary
 from monitor.terminal import note, say
@@ -26,7 +27,12 @@ _REJECTIONS_SHOWN = 5
 
 
 def run_replay(
-    engine: Engine, inputs: Iterable[Record | Rejection], observers: Sequence[Observer], *, live: bool = False
+    engine: Engine,
+    inputs: Iterable[Record | Rejection],
+    observers: Sequence[Observer],
+    *,
+    live: bool = False,
+    feedback: ScheduledFeedback | None = None,
 ) -> Summary:
     """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told.
 
@@ -51,7 +57,7 @@ def run_replay(
     try:
         with announcing_compilation(), _rare_collections():
             for batch in batches:
-                for item, outcome in zip(batch, engine.process_all(batch), strict=True):
+                for item, outcome in zip(batch, (feedback or engine).process_all(batch), strict=True):
                     summary.rows += 1
                     for observe in observers:
                         observe(item, outcome)

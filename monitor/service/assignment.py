@@ -13,6 +13,7 @@ from connectors.kafka.member import Member
 from connectors.kafka.writers import Writer
 from connectors.records import InputError
 from monitor.service.context import Service
+from monitor.service.feedback import FeedbackReader
 from monitor.service.overload import RepairBudget
 from monitor.service.partition import Partition, PartitionContext
 from monitor.service.problems import Cause, Problem
@@ -37,6 +38,7 @@ class Assignment:
         writer: Writer,
         loader: Loader,
         budget: RepairBudget,
+        feedback: FeedbackReader,
     ) -> None:
         self.partitions: dict[int, Partition] = {}  # those that are in memory
         self._stopped: dict[int, Problem] = {}  # until the operator steps in
@@ -46,7 +48,14 @@ class Assignment:
         self._writer = writer
         self._loader = loader
         self._context = PartitionContext(
-            service.settings, service.decoder, topics, budget, signature(service.names), service.reference
+            service.settings,
+            service.decoder,
+            topics,
+            budget,
+            signature(service.names),
+            service.reference,
+            service.options.group,
+            feedback,
         )
         self._gained_at: dict[int, float] = {}
 
@@ -61,7 +70,9 @@ class Assignment:
 
     @property
     def is_restoring(self) -> bool:
-        return bool(self._loader.partitions) or any(each.recovery for each in self.partitions.values())
+        return bool(self._loader.partitions) or any(
+            each.recovery or (each.inbox and each.inbox.is_loading) for each in self.partitions.values()
+        )
 
     def stores(self) -> dict[int, Store]:
         return {number: partition.store for number, partition in self.partitions.items()}

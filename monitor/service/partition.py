@@ -12,6 +12,7 @@ from kafka import TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.structs import OffsetAndMetadata
 
+from connectors.feedback import Feedback, Receipt
 from connectors.kafka.writers import Commit
 from connectors.payloads import Decoder, TryAgain
 from connectors.payloads.mixed_tags import MixedTagsCheck
@@ -19,6 +20,7 @@ from connectors.records import KafkaOffset, Record, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.reference import Reference
+from monitor.service.feedback import FeedbackReader, Inbox
 from monitor.service.overload import RepairBudget
 from monitor.service.results import Counts, Results
 from monitor.service.state.loader import Loaded
@@ -34,6 +36,7 @@ _FIRST_RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 30
 _REJECTION_LOG_SECONDS = 60
 _WARMUP_LOG_SECONDS = 600
+_WINDOWS_PER_FEEDBACK = 20  # in one commit, which has to carry their snapshots
 
 
 class PartitionContext(NamedTuple):
@@ -45,6 +48,8 @@ class PartitionContext(NamedTuple):
     budget: RepairBudget
     signature: str
     reference: Reference | None = None
+    group: str = ""
+    feedback: FeedbackReader | None = None
 
 
 class Contribution(NamedTuple):
@@ -78,17 +83,19 @@ class Partition:
         self.number = number
         self.store = loaded.store
         self.backlog: deque[ConsumerRecord] = deque()
-        self.results = Results(context.topics)
+        self.results = Results(context.topics, context.group)
         self.position = plan.recovery.start if plan.recovery else plan.resume  # the next offset to process
         self.retry_at = 0.0
         self.wait_for_schema: SchemaWait | None = None
         # A window that was learned from fields such as metrics.0.value must go on getting them.
         self._decoder = context.decoder.keeping(loaded.saved.features())
         self.recovery: Recovery | None = Recovery(
-            context.settings, loaded.saved, plan, loaded.store, context.reference
+            context.settings, loaded.saved, plan, loaded.store, context.reference, loaded.published
         )
         self.engine = self.recovery.engine
         self.needs_checkpoint = False  # a checkpoint must be committed before any record is scored
+        self.inbox = Inbox(context.feedback, number) if context.feedback else None
+        self._feedback_offset: float = math.inf  # scoring stops here until the next feedback is applied
         self._context = context
         self._topic = context.topics.input.name
         self._budget = context.budget
@@ -112,9 +119,48 @@ class Partition:
         assert self.recovery
         self.engine = self.recovery.finish()
         self.needs_checkpoint = self.recovery.needs_checkpoint
+        for event in self.recovery.events:
+            self.results.publish(event)
         self.recovery = None
         self.position = self._resume
         self.backlog.clear()
+
+    def take_feedback(self, end: int | None) -> None:
+        """Apply the next feedback if the records before it are scored. `end` is that of the partition."""
+        inbox = self.inbox
+        if inbox is None or self.recovery:
+            return
+        is_loading = inbox.is_loading  # read first, as the reader may finish at any moment
+        request = inbox.next_request()
+        if request is None:
+            self._feedback_offset = 0 if is_loading else math.inf
+            return
+        self._feedback_offset = request.ends[self.number]
+        reached = self.backlog[0].offset if self.backlog else self.position
+        is_out_of_reach = reached == end and inbox.has_waited_long  # the input topic was made anew
+        is_due = reached >= self._feedback_offset or is_out_of_reach
+        if is_due and not (self.needs_checkpoint or self.results.receipts):  # one in each commit
+            self._apply(request.feedback, inbox)
+
+    def _apply(self, feedback: Feedback, inbox: Inbox) -> None:
+        source = KafkaOffset(self._topic, self.number, self.position)
+        answer = self.engine.feedback(feedback, source, most_windows=_WINDOWS_PER_FEEDBACK)
+        for event in answer.events:
+            self.results.publish(event)
+        self.results.counts.verdicts += [feedback.verdict] * len(answer.places)
+        self.results.receipts += inbox.answer(
+            Receipt(
+                feedback=feedback,
+                partition=self.number,
+                offset=self.position,
+                status=answer.status,
+                detail=answer.detail,
+                places=answer.places,
+                is_last=answer.is_last,
+            )
+        )
+        if answer.status == "applied" and answer.is_last:
+            log.info("partition %d: feedback at offset %d: %s", self.number, self.position, answer.detail)
 
     def work(self, seconds: float, behind: bool) -> None:
         """Process the backlog for about this long. Follow-up repairs may be skipped only if `behind`."""
@@ -122,7 +168,11 @@ class Partition:
         if self.needs_checkpoint:
             return
         deadline = now + seconds
-        while self.backlog and self.retry_at <= now < deadline:
+        while (
+            self.backlog
+            and self.backlog[0].offset < self._feedback_offset
+            and self.retry_at <= now < deadline
+        ):
             records = self._process(self._decode(), now, behind)
             started = now
             now = time.monotonic()
@@ -146,24 +196,20 @@ class Partition:
     def has_progress(self, now: float) -> bool:
         if self.recovery:
             return False
-        if (
-            self.needs_checkpoint
-            or self.results.messages
-            or self.engine.unsaved
-            or self.position != self._committed
-        ):
+        if self.needs_checkpoint or self.results or self.engine.unsaved or self.position != self._committed:
             return True
         return self.store.is_overdue(self.position, now)
 
     def contribute(self, commit: Commit, now: float, *, flush: bool) -> Contribution:
         """Move all progress into a commit. If that fails, this partition must be dropped."""
         results = self.results
-        self.results = Results(self._context.topics)
+        self.results = Results(self._context.topics, self._context.group)
         new_keys = [key for key in self.engine.unsaved if key not in self.store]
         commit.state += self.store.save(
             self.engine, self.position, results.counts.records, now, flush=flush or self.needs_checkpoint
         )
         commit.results += results.messages  # only now: if saving fails, the commit goes on without these
+        commit.receipts += results.receipts
         if not self._keys_announced:
             new_keys = self.store.keys()
             self._keys_announced = True
@@ -176,10 +222,10 @@ class Partition:
         return Contribution(results.counts, new_keys)
 
     def _decode(self) -> _Batch:
-        """Take a batch off the backlog. It ends early at a message that must wait, or after the recovery."""
+        """Take a batch off the backlog. It ends early at a message that must wait, or at the next stop."""
         batch = _Batch([], [])
         decode = self._decoder.decode
-        end = self.recovery.end if self.recovery else math.inf
+        end = self.recovery.end if self.recovery else self._feedback_offset
         while self.backlog and len(batch.items) < self._batch_size and self.backlog[0].offset < end:
             message = self.backlog[0]
             try:

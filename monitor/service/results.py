@@ -7,7 +7,8 @@ from typing import Any
 
 from kafka.consumer.fetcher import ConsumerRecord
 
-from connectors.events import Event, IncidentEvent, Resolution, SensorEvent, SensorProblem, encode
+from connectors.events import Alert, Event, IncidentEvent, Resolution, SensorEvent, SensorProblem, encode
+from connectors.feedback import Verdict
 from connectors.kafka.dead_letters import dead_letter
 from connectors.kafka.errors import Failed
 from connectors.kafka.messages import Outgoing
@@ -17,6 +18,9 @@ from monitor.engine.outcome import Outcome
 from monitor.service.topics import Topics
 
 log = logging.getLogger(__name__)
+
+GROUP_HEADER = "inlier.group"
+"""On each incident event, since monitors in several groups may share their input and alerts topics."""
 
 
 @dataclass(slots=True)
@@ -34,6 +38,8 @@ class Counts:
     opened: int = 0
     resolutions: list[Resolution] = field(default_factory=list)
     losses: list[SensorProblem] = field(default_factory=list)
+    snoozed: int = 0
+    verdicts: list[Verdict] = field(default_factory=list)  # one for each key that feedback was applied to
 
     def add(self, outcomes: list[Outcome], seconds: float) -> None:
         """Records that were scored together share the time equally. Rejections are counted by `reject`."""
@@ -43,6 +49,7 @@ class Counts:
             if not outcome.is_routine:
                 self.records -= bool(outcome.rejection) or outcome.unprompted
                 self.late += outcome.late
+                self.snoozed += outcome.snoozed
                 self.familiar += outcome.familiar
                 self.filled += len(outcome.filled)
         if scores:
@@ -68,15 +75,21 @@ class Counts:
 
 
 class Results:
-    """The events and dead letters of one partition that wait for the next commit."""
+    """The events, dead letters and receipts of one partition that wait for the next commit."""
 
-    def __init__(self, topics: Topics) -> None:
+    def __init__(self, topics: Topics, group: str = "") -> None:
         self.messages: list[Outgoing] = []
+        self.receipts: list[Outgoing] = []
+        self._group = group.encode()
         self.counts = Counts()
         self._topics = topics
 
+    def __bool__(self) -> bool:
+        return bool(self.messages or self.receipts)
+
     def publish(self, event: Event) -> None:
-        self.messages.append(_fitted(event, self._topics.alerts))
+        headers = [] if isinstance(event, Alert) else [(GROUP_HEADER, self._group)]
+        self.messages.append(_fitted(event, self._topics.alerts, headers))
         self.counts.publish(event)
 
     def reject(self, message: ConsumerRecord, rejections: list[Rejection]) -> None:
@@ -85,18 +98,18 @@ class Results:
             self.counts.reject(rejection)
 
 
-def _fitted(event: Event, topic: Topic) -> Outgoing:
+def _fitted(event: Event, topic: Topic, headers: list[tuple[str, bytes]]) -> Outgoing:
     """Rather a shorter event than none: first the unscored fields go, then the record and other repairs."""
     key = event.key.encode()
     value = encode(event)
-    room = topic.room - len(key)
+    room = topic.room - len(key) - sum(len(name) + len(content) for name, content in headers)
     for shorter in _shortenings(event) if len(value) > room else ():
         if len(value) > room:
             value = encode(event.model_copy(update=shorter))
             log.warning("shortened an event of %s to fit %s", excerpt(event.key), topic.name)
     if len(value) > room:
         raise Failed(f"an event of {len(value):,} bytes needs a larger max.message.bytes on {topic.name}")
-    return Outgoing(topic.name, key, value)
+    return Outgoing(topic.name, key, value, headers)
 
 
 def _shortenings(event: Event) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 
 from kafka import KafkaAdminClient
 
@@ -10,17 +11,20 @@ from connectors.kafka.member import POLL_RECORDS, Member
 from connectors.kafka.messages import Outgoing
 from connectors.kafka.notices import NoticeReader
 from connectors.kafka.probe import BrokerProbe
-from connectors.kafka.state_reader import StateReader
+from connectors.kafka.state_reader import Offsets, StateReader
 from connectors.kafka.writers import AtLeastOnce, Commit, ExactlyOnce, Writer
 from monitor.service.assignment import Assignment
 from monitor.service.context import Service
+from monitor.service.feedback import FeedbackReader
 from monitor.service.overload import RepairBudget
 from monitor.service.partition import Partition
 from monitor.service.problems import Problem, ProblemLog
 from monitor.service.split_keys import SplitKeyCheck
 from monitor.service.state.loader import Loader
+from monitor.service.state.plan import make_plan, may_differ_from_published
+from monitor.service.state.store import Saved
 from monitor.service.topic_check import TopicCheck
-from monitor.service.topics import prepare_topics
+from monitor.service.topics import name_feedback_topic, prepare_topics
 
 _TURN_SECONDS = 0.05  # the longest that a poll waits, and that one partition is scored at a time
 _TICK_SECONDS = 1.0
@@ -51,12 +55,19 @@ class Worker:
         self._member = Member(cluster, topics.input.name, options.group, options.session_timeout)
         clients.callback(self._member.close)
         self._writer = clients.enter_context(closing(self._make_writer(admin)))
-        loader = Loader(topics, lambda: StateReader(cluster, admin, options.group), self._writer.fence)
+        self._feedback = FeedbackReader(
+            cluster, admin, name_feedback_topic(service.names, options), topics.input
+        )
+        clients.callback(self._feedback.close)
+        open_reader = partial(StateReader, cluster, admin, options.group)
+        loader = Loader(topics, open_reader, self._writer.fence, self._needs_published)
         clients.callback(loader.close)
 
         self._ticked = self._committed = now = time.monotonic()
         self._budget = RepairBudget(options.repair_share, now)
-        self._assignment = Assignment(service, topics, self._member, self._writer, loader, self._budget)
+        self._assignment = Assignment(
+            service, topics, self._member, self._writer, loader, self._budget, self._feedback
+        )
         self._partitions = self._assignment.partitions
         self._splits = SplitKeyCheck(topics.state, service.metrics)
         self._problem_log = ProblemLog()
@@ -85,6 +96,11 @@ class Worker:
             return AtLeastOnce(cluster, self._member, self._topics.written, self._check)
         prefix = f"{options.group}.{self._topics.input.name}"
         return ExactlyOnce(cluster, admin, self._member, prefix, self._topics.written, self._check)
+
+    def _needs_published(self, saved: Saved, offsets: Offsets) -> bool:
+        service = self._service
+        plan = make_plan(saved, offsets, service.names, service.options.start)
+        return may_differ_from_published(plan, saved, service.settings)
 
     def _check(self) -> None:
         self._service.health.pulse()
@@ -123,6 +139,7 @@ class Worker:
                 self._commit_if_due()
 
     def _take_turn(self, partition: Partition) -> None:
+        partition.take_feedback(self._member.end(partition.number))
         if partition.backlog:
             self._budget.refill(time.monotonic())
             partition.work(_TURN_SECONDS, behind=self._lag(partition) > POLL_RECORDS)
@@ -182,13 +199,14 @@ class Worker:
             lag=sum(map(self._lag, self._partitions.values())),
         )
         self._metrics.show_problems(problems)
+        self._metrics.takes_feedback.set(self._feedback.is_current)
 
     def _commit_if_due(self) -> None:
         partitions = self._partitions.values()
         waited = time.monotonic() - self._committed
         if any(partition.needs_checkpoint for partition in partitions) or waited >= _OFFSETS_WAIT_SECONDS:
             self._commit()
-        elif waited >= _RESULTS_WAIT_SECONDS and any(each.results.messages for each in partitions):
+        elif waited >= _RESULTS_WAIT_SECONDS and any(each.results for each in partitions):
             catching_up = sum(map(self._lag, partitions)) > _CATCHING_UP_LAG
             if waited >= _CATCHING_UP_SECONDS or not catching_up:
                 self._commit()

@@ -170,6 +170,7 @@ class Pipeline:
         self.alerts_topic = f"{self.topic}.alerts"
         self.dead_letter_topic = f"{self.topic}.dead-letters"
         self.state_topic = f"{self.topic}.{self.group}.state"
+        self.feedback_topic = f"{self.topic}.{self.group}.feedback"
         self.address, self.partitions = address, partitions
         self.cluster = Cluster(KafkaOptions(brokers=address))
         self.workers: list[Worker] = []

@@ -15,6 +15,7 @@ from monitor.cli.config import Config
 from monitor.cli.inputs import FILE_GROUPS, columns_of, read_file
 from monitor.cli.reference_file import read_reference
 from monitor.engine.engine import Engine
+from monitor.replay.feedback import ScheduledFeedback, read_feedback
 from monitor.replay.labels import LabelCounts, without_label
 from monitor.replay.progress import Progress, estimate_rows
 from monitor.replay.runner import Observer, events_writer, run_replay, scores_writer
@@ -39,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a field that marks known faults: never scored; gives F1 and false alarms",
     )
     parser.add_argument(
+        "--feedback", metavar="FILE.jsonl", help="operators' feedback, as `inlier feedback --log` prints it"
+    )
+    parser.add_argument(
         "--send-to",
         metavar="NAME",
         action="append",
@@ -54,8 +58,11 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         settings = without_label(settings, arguments.label)
     reference = read_reference(settings, config)
     engine = Engine(settings, reference=reference)
+    feedback = None
+    if arguments.feedback:
+        feedback = ScheduledFeedback(engine, read_feedback(arguments.feedback, settings.zone))
     outputs = [arguments.scores, arguments.events, arguments.report]
-    refuse_overwriting([arguments.file, arguments.config, reference_path], outputs)
+    refuse_overwriting([arguments.file, arguments.config, reference_path, arguments.feedback], outputs)
     refuse_unwritable(outputs)
     webhooks = ReplayWebhooks(config.get(WebhookOptions), arguments.send_to)
     inputs = read_file(arguments.file, columns_of(settings, arguments.label, reference), config)
@@ -78,7 +85,11 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
             page = files.enter_context(create_binary(arguments.report))
             observers.append(recorder := Recorder(settings, arguments.label))
         summary = run_replay(
-            engine, chain([first], inputs), observers, live=not is_regular_file(arguments.file)
+            engine,
+            chain([first], inputs),
+            observers,
+            live=not is_regular_file(arguments.file),
+            feedback=feedback,
         )
         summary.labels = labels
         if arguments.report:
@@ -87,6 +98,8 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
             note(f"wrote the report to {arguments.report}")
     for line in summary.lines(engine):
         say(line)
+    if feedback:
+        say(feedback.summary())
     delivered = not isinstance(summary.stopped_by, KeyboardInterrupt) and webhooks.finish()
     if summary.stopped_by:
         raise summary.stopped_by

@@ -7,14 +7,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 from kafka import TopicPartition
+from kafka.errors import AuthorizationError
 
 from connectors.kafka.errors import describe, is_passing
 from connectors.kafka.state_log import StateLog
 from connectors.kafka.state_reader import Offsets, StateReader
 from monitor.migrations import VERSION
+from monitor.service.state.published import Published, find_published
 from monitor.service.state.store import Saved, Store
 from monitor.service.topics import Topics
 
@@ -31,6 +34,7 @@ class Loaded(NamedTuple):
     store: Store
     saved: Saved
     offsets: Offsets
+    published: Published | None = None  # read only if the state may not have every open incident
 
 
 @dataclass
@@ -50,8 +54,13 @@ class Loader:
     """The loads that are under way. One that has to wait does not hold up the others."""
 
     def __init__(
-        self, topics: Topics, open_reader: Callable[[], StateReader], fence: Callable[[int], None]
+        self,
+        topics: Topics,
+        open_reader: Callable[[], StateReader],
+        fence: Callable[[int], None],
+        needs_published: Callable[[Saved, Offsets], bool],
     ) -> None:
+        self._needs_published = needs_published
         self._topics = topics
         self._open_reader = open_reader
         self._fence = fence
@@ -109,10 +118,14 @@ class Loader:
                     self._fence(load.partition)
                     load.fenced = True
                     load.waits_for = None
+        read_published = cache(partial(self._read_published, loads, reader))  # once for all of them
         for load in loads:
             if load.fenced and not load.result.done():
                 with _noting_failure(load), suppress(InvalidStateError):  # cancelled meanwhile
-                    load.result.set_result(self._read(load, reader))
+                    loaded = self._read(load, reader)
+                    if self._needs_published(loaded.saved, loaded.offsets):
+                        loaded = loaded._replace(published=read_published().get(load.partition))
+                    load.result.set_result(loaded)
         return [load for load in loads if not load.result.done()]
 
     def _read(self, load: _Load, reader: StateReader) -> Loaded:
@@ -128,6 +141,20 @@ class Loader:
         load.waits_for = None
         saved = store.load(messages)
         return Loaded(store, saved, offsets)
+
+    def _read_published(self, loads: list[_Load], reader: StateReader) -> dict[int, Published]:
+        """Empty if the user may not read the alerts topic."""
+        topics = self._topics
+        messages = reader.read_topic(topics.alerts, lambda: all(load.result.done() for load in loads))
+        try:
+            found = find_published(messages, topics.input.name, reader.group, reader.is_running)
+        except AuthorizationError:
+            log.warning(
+                "without the Read permission on %s, an incident that the saved state lacks cannot be ended",
+                topics.alerts.name,
+            )
+            return {}
+        return {load.partition: found.get(load.partition, Published()) for load in loads}
 
 
 @contextmanager

@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 
 from connectors.kafka.state_reader import Offsets
 from connectors.records import InputError
-from monitor.service.state.store import Saved
+from monitor.service.state.store import Saved, stored_settings
 from monitor.service.topics import TopicNames
+from monitor.settings import Settings
 
 
 class Loss(NamedTuple):
@@ -32,6 +33,15 @@ class Plan:
 def signature(names: TopicNames) -> str:
     """Committed with each offset. It tells a worker's commit from a reset, and lost state from none."""
     return f"inlier:{names.state}"
+
+
+def may_differ_from_published(plan: Plan, saved: Saved, settings: Settings) -> bool:
+    """Whether the plan may lead to other open incidents than those that the alerts topic has told of."""
+    if plan.losses or not (plan.continuous and saved.checkpoint):
+        return True
+    # The old settings are used for the recovery, but the records are decoded with the new ones.
+    is_same = not saved.by_older_release and saved.checkpoint.settings == stored_settings(settings)
+    return bool(plan.recovery) and not is_same
 
 
 def make_plan(saved: Saved, offsets: Offsets, names: TopicNames, start: str) -> Plan:
@@ -74,7 +84,7 @@ def make_plan(saved: Saved, offsets: Offsets, names: TopicNames, start: str) -> 
         if saved.by_older_release and plan.recovery:
             plan.remarks.append(
                 f"an older release did not save its windows after offset {plan.recovery.start}. This release "
-                "scores those records again, so an incident that began or ended in them may lack an event"
+                "scores those records again, and takes the open incidents from the alerts topic"
             )
         if not plan.continuous:
             plan.remarks.append(f"the group was moved on to offset {plan.resume}; the windows are kept")

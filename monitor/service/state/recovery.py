@@ -6,11 +6,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from connectors.events import Alert, Event, Notification
 from connectors.records import InputError, Record, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.reference import Reference
 from monitor.service.state.plan import Plan
+from monitor.service.state.published import Published, reconcile
 from monitor.service.state.store import Saved, Store
 from monitor.settings import Settings
 
@@ -25,8 +27,17 @@ class Recovery:
     """
 
     def __init__(
-        self, settings: Settings, saved: Saved, plan: Plan, store: Store, reference: Reference | None
+        self,
+        settings: Settings,
+        saved: Saved,
+        plan: Plan,
+        store: Store,
+        reference: Reference | None,
+        published: Published | None = None,
     ) -> None:
+        self.events: list[Event] = []  # to publish once it is finished
+        self._published = published
+        self._openings: dict[str, Notification] = {}  # by incident
         self._reference = reference
         self.end = plan.recovery.stop
         self._settings = settings
@@ -54,7 +65,7 @@ class Recovery:
                 continue
             if self._waiting and (key in self._waiting or key not in self._offsets):
                 # Not before now, or it would seem silent while the others' records were scored.
-                yield from self.engine.process_all(lacking)
+                yield from self._score(lacking)
                 lacking = []
                 if key in self._waiting:
                     _restore(self.engine, key, self._waiting.pop(key).state)
@@ -62,7 +73,14 @@ class Recovery:
                     self._restore_rest()  # whether a new key is admitted depends on how many there are
             self._store.behind.setdefault(key, (offset, now))
             lacking.append(item)
-        yield from self.engine.process_all(lacking)
+        yield from self._score(lacking)
+
+    def _score(self, records: list[Record]) -> Iterator[Outcome]:
+        for outcome in self.engine.process_all(records):
+            for event in outcome.all_events() if self._published else ():
+                if event.type in ("incident.opened", "incident.sensor_lost"):
+                    self._openings[event.incident] = event
+            yield outcome
 
     def finish(self) -> Engine:
         """The engine to go on with. Its `unsaved` keys belong in the first commit."""
@@ -75,6 +93,11 @@ class Recovery:
             for key in self._offsets.keys() | self.engine.unsaved:
                 if state := self.engine.snapshot(key):
                     _restore(engine, key, state)
+        if self._published:
+            for ending in self.events:
+                assert not isinstance(ending, Alert)
+                self._published.add(ending)
+            self.events += reconcile(engine, self._published, self._openings)
         if self._plan.losses:
             engine.unsaved.update(store.keys())
         if self.needs_checkpoint:
@@ -85,7 +108,8 @@ class Recovery:
     @property
     def needs_checkpoint(self) -> bool:
         """Whether no later recovery may reach back beyond this one."""
-        return self._settings_changed or not self._plan.continuous or bool(self._plan.losses)
+        plan = self._plan
+        return self._settings_changed or not plan.continuous or bool(plan.losses or self._published)
 
     def _restore_rest(self) -> None:
         while self._waiting:

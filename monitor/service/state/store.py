@@ -15,6 +15,7 @@ from connectors.kafka.state_log import StateLog
 from monitor.engine.engine import Engine
 from monitor.migrations import VERSION, migrate_key_state, migrate_settings
 from monitor.service.state.codec import pack, unpack
+from monitor.settings import Settings
 
 BYTES_PER_RECORD = 512
 """What each input record adds to the allowance for snapshots. More means shorter recoveries."""
@@ -26,6 +27,10 @@ _OVERDUE_BYTES = 2 << 20  # in one commit, so that a wave of overdue keys does n
 _BYTES_PER_FLUSH = 32 << 20
 _CHECKPOINT = "checkpoint"
 _KEY = "key/"
+
+
+def stored_settings(settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", exclude_unset=True)
 
 
 class Snapshot(NamedTuple):
@@ -180,7 +185,7 @@ class Store:
 
     def _save_checkpoint(self, engine: Engine, position: int, now: float) -> list[Outgoing]:
         recover_from, _ = self._oldest_unsaved(position, now)
-        settings = engine.settings.model_dump(mode="json", exclude_unset=True)
+        settings = stored_settings(engine.settings)
         self.checkpoint = Checkpoint(self._topic, position, recover_from, self._digest, settings)
         self._checkpointed_at = now
         return self._log.put(_CHECKPOINT, pack(self.checkpoint.as_stored()))

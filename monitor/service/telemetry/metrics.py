@@ -6,10 +6,10 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry
 
-from connectors.events import Alert, Repair, RepairMethod, SensorProblem
+from connectors.events import Alert, Repair, RepairMethod, Resolution, SensorProblem
+from connectors.feedback import Verdict
 from connectors.records import Reason
 from monitor.engine.engine import EngineStats
-from monitor.engine.incidents import Resolution
 from monitor.engine.outcome import Outcome
 from monitor.service.problems import Problem
 from monitor.service.results import Counts
@@ -43,6 +43,11 @@ class Metrics:
         self._lost_sensors = make.gauge(
             "lost_sensors", "Keys, features and feeds that are lost and not back."
         )
+        self._snoozed = make.counter("snoozed_records", "Records that were passed over during a snooze.")
+        self._feedback = make.counter(
+            "feedback_applied", "Times that feedback was applied to a key.", verdict=get_args(Verdict)
+        )
+        self.takes_feedback = make.gauge("feedback_up", "1 while the worker can use the feedback topic.")
         self._scores = make.bulk_histogram("record_score", "LOF scores; normal is near 1.", _SCORES)
         self._opened = make.counter("incidents_opened", "Incidents that began.")
         self._resolved = make.counter(
@@ -114,6 +119,9 @@ class Metrics:
             self._familiar.inc(counts.familiar)
             self._filled.inc(counts.filled)
             self._opened.inc(counts.opened)
+            self._snoozed.inc(counts.snoozed)
+            for verdict in counts.verdicts:
+                self._feedback.labels(verdict).inc()
             for problem in counts.losses:
                 self._sensor_losses.labels(problem).inc()
             for resolution in counts.resolutions:

@@ -40,7 +40,7 @@ def test_one_load_s_failure_is_its_own_and_a_long_read_is_no_wait():
             raise failures[partition].pop()
 
     reader = SlowReader()
-    loader = Loader(TOPICS, lambda: nullcontext(reader), fence)
+    loader = Loader(TOPICS, lambda: nullcontext(reader), fence, lambda saved, offsets: False)
     loader.start([0, 1])
     reader.reading.wait()
     assert loader.waiting(0) == {}
