@@ -102,9 +102,36 @@ def _with_assembly_and_health(state: State) -> State:
     return state | {"sensors": sensors, "tall": [], "kinds": kinds, "habits": None}
 
 
+def _learning_in_blocks(state: State) -> State:
+    """Version 4 learns a block of records at a time. Its detector is fitted from version 3's memory."""
+    import numpy as np
+
+    def history(trail: State) -> State:
+        # The rate was kept up to date, and is now that at the last alert.
+        kept = "records", "last_alert", "last_clear_alert", "alert_rate", "in_fault", "fault_age", "episode"
+        return {name: trail[name] for name in (*kept, "fault")} | {
+            "last_drift": -(10**9),
+            "track": {"mode": 0, "latest": None, "length": 0},
+            "block": [],
+            "last_block": [],
+            "peaks": {},
+        }
+
+    detector = state["detector"]
+    if detector and "baseline" in detector:
+        views = [mode["views"] for mode in detector["baseline"]["modes"]]
+        seed = {name: np.vstack([each[view]["rows"] for each in views]) for name, view in _SEED_VIEWS.items()}
+        detector = {"seed": seed}
+    sensors = [sensor | {"trail": history(sensor["trail"])} for sensor in state["sensors"]]
+    return state | {"detector": detector, "sensors": sensors}
+
+
+_SEED_VIEWS = {"rows": "record", "trends": "trend"}
+
 MIGRATIONS: list[Migration] = [
     Migration(key_state=_seed_long_memory),
     Migration(key_state=_with_assembly_and_health),
+    Migration(key_state=_learning_in_blocks),
 ]
 """The first leads from version 1 to version 2, and so on."""
 

@@ -1,6 +1,5 @@
 """The default policy: what alerts, what is learned, and when a fault becomes the new normal."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,30 +9,25 @@ import numpy as np
 from explainer.kernels.compiled import Floats
 from monitor.detection.baseline import Baseline
 from monitor.detection.columns import Columns
-from monitor.detection.detector import ScoredPoint
-from monitor.detection.habits import LASTING, QUIET, Episode, Habits, Outlier, Standing
+from monitor.detection.detector import ScoredPoint, Verdict
+from monitor.detection.habits import LASTING, Habits, Standing
 from monitor.detection.history import SensorHistory
-from monitor.detection.scoring import Scorer
+from monitor.detection.marks import Mark, Marks
+from monitor.detection.outliers import Episode, Outlier, number_for
+from monitor.detection.relayout import with_columns
+from monitor.detection.scoring import Judged, Scorer
 from monitor.detection.stretch import Recording, Stretch
-from monitor.detection.threshold import STRONG
-from monitor.detection.track import Observation
+from monitor.detection.threshold import BLOCK, STRONG
+from monitor.detection.track import Observations
 from monitor.detection.views import DriftView, TrendView
 from monitor.features.layout import Layout
 from monitor.features.missing import most_alike
 from monitor.settings import Settings
 
-DELAY = QUIET
-"""Records that a record waits before it is learned, so that a fault's onset cannot hide the rest of it."""
+DELAY = 2 * BLOCK
+"""The most records that one waits before it is learned, so that a fault's onset cannot hide the rest."""
 
-# Of the alert rate, which is a moving average.
-_SMOOTHING = 1 / 20
-_FAULT_BEGINS = 0.25
-_FAULT_ENDS = _FAULT_BEGINS / 2
-
-_HYSTERESIS_RECORDS = 60  # after a clear alert, so that a fault which has faded ends
-
-_MAX_FAULT_ROWS = 2000
-_AGE_LOST_PER_RECORD = 3  # outside a fault, so that a short pause does not restart the wait for a new normal
+_MOST_FAULT_ROWS = 2000
 
 
 class AdaptiveDetector:
@@ -45,176 +39,216 @@ class AdaptiveDetector:
         self._baseline = Baseline(settings, self._columns)
         self._scorer = Scorer(settings, self._baseline)
         self._habits = Habits(self._columns)
+        self._marks = Marks(self._columns)
         self._warmup = Recording(self._columns.count)
-        self._seed: dict[str, Any] | None = None  # a window of format 1, which is fitted when first needed
-        self._sensitivity = self._scorer.sensitivity
+        self._seed: dict[str, Any] | None = None  # a window of an older format, fitted when first needed
         rows_to_relearn = max(settings.relearn_after // 2, settings.k + 1)
-        self._most_fault_rows = min(rows_to_relearn, settings.window, _MAX_FAULT_ROWS)
+        self._most_fault_rows = min(rows_to_relearn, settings.window, _MOST_FAULT_ROWS)
         self.ready = False
 
     @property
     def learned(self) -> int:
         if self._seed:
             return len(self._seed["rows"])
-        return sum(len(mode.record.index) for mode in self._baseline.modes) + len(self._warmup)
+        return sum(len(mode.record.index) for mode in self._baseline.modes.values()) + len(self._warmup)
 
     def process(
         self, x: Floats, time: float | None, history: SensorHistory, sensor: str, filled: Sequence[int] = ()
     ) -> ScoredPoint | None:
-        history.records += 1
         if not self.ready:
-            self._warm_up(x, time, sensor)
+            history.records += 1
+            self._warmup.add(x, sensor, time)
+            if len(self._warmup) >= self._settings.warmup_rows:
+                self._fit(self._warmup.stretch(), trusted=False)
             return None
-        if self._seed:
-            self._fit_seed(self._seed)
-
-        # 1. Learn an earlier record. This comes first, so that an alert is repaired in the window that
-        # scored it.
-        if len(history.pending) > DELAY:
-            self._baseline.learn(history.pending.popleft())
-
-        # 2. Score this one.
-        in_fault = history.in_fault and history.records - history.last_clear_alert <= _HYSTERESIS_RECORDS
-        calm = history.records - history.last_alert > QUIET
-        seen = Observation(x, time, history.track.mode, number=history.records, calm=calm, filled=filled)
-        outlier = self._scorer.score(seen, history.track, in_fault)
-        scored = self._scorer.describe(seen, outlier, in_fault)
-        if outlier and self._is_familiar(outlier, seen, history):
-            scored.threshold = max(scored.score, scored.threshold)
-            scored.familiar = True
-            return scored
-
-        # 3. Decide what is to be learned from it. Drift is followed while it alerts, so that spikes show.
-        fault = None if outlier and isinstance(outlier.view, DriftView) else outlier
-        self._track_fault(fault, history)
-        # In a shared window the other sensors go on ending blocks, so a fault would count many times.
-        if not (history.in_fault and self._columns.ids):
-            views = self._baseline.modes[seen.mode].named
-            for name, score in seen.scores.items():
-                views[name].judged(score, outlier is not None and outlier.view.name == name)
-        if not self._settings.frozen:
-            self._prepare_to_learn(seen, fault, history, sensor)
-        return scored
+        return self._advance(x[None], np.array([time], float), history, sensor, filled)[0]
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
     ) -> Iterator[ScoredPoint]:
+        seconds = np.array(times, float)
         ahead: list[ScoredPoint] = []
-        for x, time in zip(rows, times, strict=True):
+        done = 0
+        while done < len(rows):
             try:
-                scored = self.process(x.copy(), time, history, sensor)
+                scored = self._advance(rows[done:], seconds[done:], history, sensor)
             except Exception:
                 yield from ahead  # so that the failure comes in its own record's turn
                 raise
-            assert scored
-            ahead.append(scored)
-            if scored.score > scored.threshold:
+            done += len(scored)
+            ahead += scored
+            if scored[0].score > scored[0].threshold:
                 yield from ahead
                 ahead = []
         yield from ahead
 
-    def _is_familiar(self, outlier: Outlier, seen: Observation, history: SensorHistory) -> bool:
-        history.episode.extend(history.records, seen.time)
-        if self._habits.is_familiar(outlier, history.episode):
-            return True
-        # A reference's outlier that has come to score as normal must not alert for the step to it.
-        record = self._baseline.modes[seen.mode].record
-        return outlier.view.is_difference and self._habits.is_known(record, seen.x)
+    def _advance(
+        self, rows: Floats, times: Floats, history: SensorHistory, sensor: str, filled: Sequence[int] = ()
+    ) -> list[ScoredPoint]:
+        """Process the first of the rows, and more if they are normal.
 
-    def _track_fault(self, outlier: Outlier | None, history: SensorHistory) -> None:
-        if outlier:
-            history.last_alert = history.records
-            if outlier.score > 1 + self._sensitivity * outlier.view.margin:
+        Nothing that a score depends on changes within a calm block, so its records are scored together.
+        """
+        if self._seed:
+            self._fit_seed(self._seed)
+
+        # 1. Learn earlier records. This comes first, so that an alert is repaired where it was scored.
+        if not history.records % BLOCK:
+            self._end_block(history)
+
+        # 2. Score these.
+        most = BLOCK - history.records % BLOCK if history.is_calm and not history.is_drifting else 1
+        judged = self._scorer.score(rows[:most], times[:most], history, filled)
+        seen = judged.seen
+        _move_track(judged, history)
+
+        # 3. Decide what is to be learned from them.
+        if judged.outlier:
+            return [self._take_outlier(judged.outlier, seen, history, sensor)]
+        scored = list(self._scorer.describe_normal(seen, history))
+        self._count(seen, history, sensor, alert=False)
+        return scored
+
+    def _take_outlier(
+        self, outlier: Outlier, seen: Observations, history: SensorHistory, sensor: str
+    ) -> ScoredPoint:
+        view = outlier.view
+        scored = self._scorer.describe(outlier, seen)
+        history.episode.extend(history.records + 1, seen.times.item(0))
+        is_habit = self._habits.is_familiar(outlier, history.episode, sensor)
+        mark = self._marks.find(outlier, history.episode, sensor, self._baseline.labels())
+        if mark.is_normal if mark else is_habit:
+            scored.threshold = max(scored.score, scored.threshold)
+            scored.familiar = True
+            history.count(1)
+            if mark:
+                self._learn_accepted(outlier, seen, history, sensor, mark.label)
+            return scored
+
+        if isinstance(view, DriftView):  # drift is followed while it alerts, so that spikes show
+            self._count(seen, history, sensor, alert=False)
+            history.last_drift = history.records
+        else:
+            self._count(seen, history, sensor, alert=True)
+            excess = (outlier.score - 1) / (self._scorer.sensitivity * view.margin)
+            if excess > 1:
                 history.last_clear_alert = history.records
-        history.alert_rate += _SMOOTHING * ((outlier is not None) - history.alert_rate)
-        history.in_fault = history.alert_rate > (_FAULT_ENDS if history.in_fault else _FAULT_BEGINS)
+            if history.peaks is None or excess > STRONG or history.in_fault or mark:
+                history.peaks = None
+            else:
+                history.peaks[view.name] = max(history.peaks.get(view.name, 0.0), outlier.score)
+            if not (history.in_fault or self._settings.frozen):
+                self._baseline.modes[seen.mode].notice_burst(seen.rows)
+        if mark:  # an operator has confirmed the fault, so it must not become the new normal
+            history.fault_age = 0
+            history.episode.first = history.records
+        return scored
 
-    def _prepare_to_learn(
-        self, seen: Observation, outlier: Outlier | None, history: SensorHistory, sensor: str
-    ) -> None:
-        baseline = self._baseline
-        mode = baseline.modes[seen.mode]
-        mode.last_used = baseline.records
-        strong = outlier is not None and outlier.score > 1 + STRONG * outlier.view.margin
-        baseline.count_record(strong, history.records - history.last_alert > QUIET, history.in_fault)
-
+    def _count(self, seen: Observations, history: SensorHistory, sensor: str, alert: bool) -> None:
+        if history.count(len(seen), alert):
+            history.drop_unlearned()  # nothing is learned from a fault, nor from what led up to it
+        elif not alert:
+            history.block.append(seen)
         if history.in_fault:
-            # Nothing is learned from a fault: not its quiet records, nor those that led up to it.
-            history.pending.clear()
-            history.fault_age += 1
-            self._keep_for_new_normal(seen, history, sensor)
-            return
-        mode.resting.observe(seen.x)
-        if history.fault_age:
-            history.fault_age = max(history.fault_age - _AGE_LOST_PER_RECORD, 0)
-        if history.fault and not history.fault_age:
+            self._keep_for_new_normal(seen, history, sensor, self._most_fault_rows)
+        elif not history.fault_age:
             history.fault = None
-        if history.alert_rate > _FAULT_ENDS:  # a fault may be beginning
-            history.pending.clear()
-        elif not outlier:
-            history.pending.append(seen)
 
-    def _keep_for_new_normal(self, seen: Observation, history: SensorHistory, sensor: str) -> None:
+    def _keep_for_new_normal(
+        self, seen: Observations, history: SensorHistory, sensor: str, most: int
+    ) -> None:
         history.fault = history.fault or Recording(self._columns.count)
-        history.fault.add(seen.x, sensor, seen.time)
-        history.fault.keep_last(self._most_fault_rows)
+        history.fault.add(seen.rows[0], sensor, seen.times.item(0))
+        history.fault.keep_last(most)
+
+    def _learn_accepted(
+        self, outlier: Outlier, seen: Observations, history: SensorHistory, sensor: str, label: int
+    ) -> None:
+        """What an operator has accepted becomes a mode if it lasts, since a mark judges coarsely."""
+        if self._columns.ids or label in self._baseline.labels():
+            return
+        self._keep_for_new_normal(seen, history, sensor, history.episode.run)
+        if history.fault and len(history.fault) >= max(DELAY, self._settings.k + 1):
+            self._accept(history.fault, history, label)
+            self._marks.hand_over(outlier, label)
+
+    def _end_block(self, history: SensorHistory) -> None:
+        self._baseline.learn(history.end_block())
+        if not history.is_calm or self._settings.frozen:
+            return  # a whole episode counts as one block
+        if (peaks := history.peaks) is not None:
+            for block in history.last_block:
+                if mode := self._baseline.modes.get(block.mode):
+                    mode.add_peaks(block, peaks if block.mode == history.track.mode else {})
+        history.peaks = {}
 
     def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
         wait = self._settings.relearn_after
         if self._settings.frozen or not wait:
             return False
-        mode = self._baseline.modes[history.track.mode]
-        if any(isinstance(view, DriftView) and view.age >= wait for view in mode.views):
-            mode.accept([])  # its records have been learned already
+        if history.last_drift == history.records and history.records - history.episode.first >= wait:
+            self._baseline.modes[history.track.mode].accept_drift()
+            history.end_fault()
         elif history.fault and history.fault_age >= wait and len(history.fault) >= self._most_fault_rows:
-            history.track.mode = self._baseline.accept(history.fault.stretch())
+            self._accept(history.fault, history)
         else:
             return False
-        history.end_fault()
         return True
 
-    def _warm_up(self, x: Floats, time: float | None, sensor: str) -> None:
-        self._warmup.add(x, sensor, time)
-        if len(self._warmup) >= self._settings.warmup_rows:
-            self._fit(self._warmup.stretch(), trusted=False)
+    def _accept(self, fault: Recording, history: SensorHistory, label: int = 0) -> None:
+        history.track = history.track._replace(mode=self._baseline.accept(fault.stretch(), label))
+        history.end_fault()
+
+    def mark(self, sensor: str, first_record: int, last_record: int, verdict: Verdict, label: str) -> bool:
+        rows = self._habits.seen_between(sensor, first_record, last_record)
+        self._marks.add(rows, Mark(verdict == "normal", number_for(label)))
+        return len(rows) > 0
+
+    def unmark(self, label: str) -> None:
+        self._marks.remove(number_for(label))
+        self._baseline.drop_modes(number_for(label))
 
     def start_from(self, reference: Stretch) -> None:
         self._fit(reference, trusted=True)
 
     def _fit(self, stretch: Stretch, trusted: bool) -> None:
         self._baseline.fit(stretch, trusted)
-        self._learn_habits(stretch, trusted, in_fault=False)
-        if trusted:  # its records must also stay normal when hysteresis has lowered the threshold
-            self._learn_habits(stretch, trusted, in_fault=True)
+        for sensor in dict.fromkeys(stretch.sensors.tolist()):
+            own = stretch.sensors == sensor
+            # A reference must also stay normal when hysteresis has lowered the threshold.
+            for in_fault in (False, True) if trusted else (False,):
+                self._learn_habits(stretch.rows[own], stretch.times[own], trusted, in_fault)
         self._warmup = Recording(self._columns.count)
         self.ready = True
 
-    def _learn_habits(self, stretch: Stretch, trusted: bool, in_fault: bool) -> None:
-        """Score the stretch against what was learned from it, and remember the outliers."""
-        histories: dict[str, SensorHistory] = defaultdict(SensorHistory)
-        runs: dict[str, list[tuple[Outlier, Episode]]] = defaultdict(list)
-        for x, sensor, stored_time in zip(stretch.rows, stretch.sensors, stretch.times.tolist(), strict=True):
-            time = stored_time if stored_time == stored_time else None
-            history = histories[sensor]
-            history.records += 1
+    def _learn_habits(self, rows: Floats, times: Floats, trusted: bool, in_fault: bool) -> None:
+        """Score one sensor's records against what was learned from them, and remember the outliers."""
+        history = SensorHistory(in_fault=in_fault)
+        run: list[tuple[Outlier, Episode]] = []
+        while (done := history.records) < len(rows):
+            history.last_clear_alert = done
             mode_before = history.track.mode
-            seen = Observation(x, time, mode_before, number=history.records, calm=not trusted)
-            outlier = self._scorer.score(seen, history.track, in_fault)
-            if outlier:
-                history.episode.extend(history.records, time)
-                runs[sensor].append((outlier, replace(history.episode)))
-                if trusted and not in_fault:  # it may score as normal later, and the next is a change from it
-                    history.track.previous = x
-            elif sensor in runs:
+            judged = self._scorer.score(rows[done : done + BLOCK], times[done : done + BLOCK], history)
+            _move_track(judged, history)
+            history.records += len(judged.seen)
+            if judged.outlier:
+                history.episode.extend(history.records, times.item(done))
+                run.append((judged.outlier, replace(history.episode)))
+                if (
+                    trusted and not in_fault
+                ):  # it may score as normal later, so the steps to and from it count
+                    history.track = judged.track
+                    run += [(step, run[-1][1]) for step in self._scorer.outlying_steps(judged, history)]
+            elif run:
                 # A way from one mode to another is as normal as they are.
-                self._remember_run(runs.pop(sensor), known=trusted or seen.mode != mode_before)
-        for run in runs.values():
-            self._remember_run(run, known=trusted)
+                self._remember_run(run, known=trusted or judged.seen.mode != mode_before)
+                run = []
+        self._remember_run(run, known=trusted)
 
     def _remember_run(self, run: list[tuple[Outlier, Episode]], known: bool) -> None:
         standing = Standing.KNOWN if known else Standing.WARM_UP if len(run) >= LASTING else Standing.SEEN
         for outlier, episode in run:
-            self._habits.remember(outlier, episode, standing)
+            self._habits.remember(outlier, episode, "", standing)
 
     def _fit_seed(self, seed: dict[str, Any]) -> None:
         """The window's rows serve as a reference. They may have been thinned, so its trends count too."""
@@ -223,9 +257,17 @@ class AdaptiveDetector:
         sensors = np.unique(rows[:, self._columns.ids], axis=0, return_inverse=True)[1].ravel()
         self.start_from(Stretch(rows, sensors, np.full(len(rows), np.nan)))
         for trend in np.array(seed["trends"]):
-            self._baseline.modes[self._baseline.nearest_mode(trend)].named[TrendView.name].offer(
-                trend, np.inf
-            )
+            view = self._baseline.modes[self._baseline.nearest_mode(trend)].named[TrendView.name]
+            view.offer(trend[None], np.array([np.inf]))
+
+    def with_layout(self, layout: Layout, source: Sequence[int | None]) -> "AdaptiveDetector":
+        if self._seed:
+            self._fit_seed(self._seed)
+        other = AdaptiveDetector(self._settings, layout)
+        other.restore(with_columns(self.snapshot(), source, self._columns.numeric, layout.numeric))
+        for mode in other._baseline.modes.values():
+            mode.refit()
+        return other
 
     def rows(self) -> Floats:
         if self._seed:
@@ -244,7 +286,11 @@ class AdaptiveDetector:
             return {"seed": self._seed}
         if not self.ready:
             return {"warmup": self._warmup.snapshot()}
-        return {"baseline": self._baseline.snapshot(), "habits": self._habits.snapshot()}
+        return {
+            "baseline": self._baseline.snapshot(),
+            "habits": self._habits.table.copy(),
+            "marks": self._marks.table.copy(),
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.ready = "warmup" not in state
@@ -254,4 +300,13 @@ class AdaptiveDetector:
             self._warmup = Recording.restore(state["warmup"])
         else:
             self._baseline.restore(state["baseline"])
-            self._habits.restore(state["habits"])
+            self._habits.table = np.array(state["habits"])
+            self._marks.table = np.array(state["marks"])
+
+
+def _move_track(judged: Judged, history: SensorHistory) -> None:
+    """A spike stays out of the track, so that the next record is compared with the last normal one."""
+    if not judged.outlier or judged.outlier.view.is_smooth:
+        history.track = judged.track
+    elif history.episode.last == history.records and history.episode.run + 1 >= LASTING:
+        history.track = history.track.without_previous()

@@ -1,7 +1,6 @@
 """What a key's normal looks like: its modes."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,165 +8,167 @@ import numpy as np
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import Columns
 from monitor.detection.mode import Mode
+from monitor.detection.spread import measure_spread, summarise
 from monitor.detection.stretch import Stretch
-from monitor.detection.threshold import BLOCK
-from monitor.detection.track import Observation, Track
+from monitor.detection.track import Observations
 from monitor.detection.views import VIEWS
-from monitor.detection.views.view import View
-from monitor.detection.warmup import MODE_SHARE, MOST_MODES, split_modes, stand_apart, widest_gap
+from monitor.detection.warmup import CLEAR_GAP, MODE_SHARE, MOST_MODES, as_blocks, split_modes, stand_apart
 from monitor.settings import Settings
 
-_FIXED_FIRST = 100  # a mode that no repair can reach is far away
+_FIXED_FIRST = 10  # a repair cannot change a fixed feature, so its mode should agree in those above all
+_ROWS_PER_FEATURE = 5  # that it takes to describe a mode
 
 
 class Baseline:
-    """The modes of one window key, kept fitted to what they have learned."""
+    """The modes of one key, and the views that they share."""
 
     def __init__(self, settings: Settings, columns: Columns) -> None:
+        self._settings = settings
         self.columns = columns
-        self.modes: list[Mode] = []
+        self.modes: dict[int, Mode] = {}  # by numbers that are never used again
+        self._next_number = 0
+        self._blocks = 0
         self._shared = [
             view(settings, columns) for view in VIEWS if view.is_shared and view.is_wanted(settings, columns)
         ]
-        self.records = 0
-        self._settings = settings
-        self._block_records = 0
-        self._block_is_quiet = True
+
+    def number_of(self, mode: int) -> int:
+        """The same, unless that mode is gone."""
+        return mode if mode in self.modes else next(iter(self.modes))
+
+    def labels(self) -> set[int]:
+        """Of the operators' marks from which modes were made."""
+        return {mode.label for mode in self.modes.values()}
 
     def rows(self) -> Floats:
         """The records that the modes remember."""
-        return np.vstack([mode.record.index.rows() for mode in self.modes])
-
-    def views(self) -> list[View]:
-        return [view for mode in self.modes for view in mode.own_views] + self._shared
+        return np.vstack([mode.record.index.rows() for mode in self.modes.values()])
 
     def all_rows(self) -> list[Floats]:
         """Every row that may be scored against, at once or after a refit."""
-        return [*(view.rows() for view in self.views()), *(mode.sampled_records() for mode in self.modes)]
+        own = [rows for mode in self.modes.values() for rows in mode.all_rows()]
+        return own + [view.rows() for view in self._shared]
 
     def common_weights(self) -> Floats:
         """Each feature by its widest scale in any mode."""
-        return np.min([mode.record.index.weights for mode in self.modes], axis=0)
+        return np.min([mode.record.index.weights for mode in self.modes.values()], axis=0)
 
     def nearest_mode(self, x: Floats) -> int:
         weights = self.common_weights()
         weights[self.columns.fixed] *= _FIXED_FIRST
-        distances2 = [self.columns.distances2(mode.sampled_records(), x, weights) for mode in self.modes]
-        return int(np.argmin([each.min(initial=np.inf) for each in distances2]))
+        return min(
+            self.modes,
+            key=lambda mode: self.columns.distances2(self.modes[mode].record.rows(), x, weights).min(),
+        )
 
     def fit(self, stretch: Stretch, trusted: bool) -> None:
         """Start from a stretch. Unless it is trusted, the rows that stand apart are left out."""
-        values = stretch.rows[:, : self.columns.numeric]
-        fewest = max(2 * self._settings.k, 0 if trusted else int(MODE_SHARE * len(values)))
+        numeric = self.columns.numeric
+        values = stretch.rows[:, :numeric]
+        share = 0 if trusted else int(MODE_SHARE * len(values))
+        fewest = max(2 * self._settings.k, _ROWS_PER_FEATURE * numeric, share)
         numbers = np.zeros(len(values), np.int64) if self.columns.ids else split_modes(values, fewest)
         self.columns.fit(stretch.rows[-self._settings.window :])
-        self.modes = [Mode(self._settings, self.columns, self._shared) for _ in range(numbers.max() + 1)]
+        for _ in range(numbers.max() + 1):
+            self._add(self._new_mode())
         healthy = np.zeros(len(values), bool)
-        for number, mode in enumerate(self.modes):
+        for number, mode in self.modes.items():
             members = numbers == number if trusted else self._without_faults(values, numbers == number)
-            mode.share_with(len(self.modes))
-            mode.fit(self._observe(stretch, members), int(members.sum()))
+            mode.fit(as_blocks(stretch, members, numeric))
             healthy |= members
         for view in self._shared:
-            for observation in self._observe(stretch, healthy):
-                view.learn(observation)
+            view.start(Observations.join(as_blocks(stretch, healthy, numeric)))
 
-    def learn(self, observation: Observation) -> None:
-        mode = self.modes[observation.mode]
-        if mode.learn(observation):
-            if self.columns.numeric < self.columns.count:
-                self.columns.fit(self.rows())
-            mode.refit()
+    def learn(self, blocks: Sequence[Observations]) -> None:
+        self._blocks += 1
+        for block in blocks:
+            if mode := self.modes.get(block.mode):
+                mode.last_used = self._blocks
+                mode.learn(block)
+        for mode in self.modes.values():
+            if mode.until_refit <= 0:
+                if self.columns.numeric < self.columns.count:
+                    self.columns.fit(self.rows())
+                mode.refit()
 
-    def count_record(self, strong: bool, calm: bool, in_fault: bool) -> None:
-        """A block does not end while a sensor is alerting, so that a whole fault counts once."""
-        self.records += 1
-        self._block_records += not in_fault
-        if strong:
-            self._block_is_quiet = False
-        if calm and self._block_records >= BLOCK:
-            self._end_block()
-
-    def _end_block(self) -> None:
-        for view in self.views():
-            view.end_block(self._block_is_quiet, self._block_records)
-        self._block_records = 0
-        self._block_is_quiet = True
-
-    def accept(self, fault: Stretch) -> int:
+    def accept(self, fault: Stretch, label: int = 0) -> int:
         """Make a long fault normal beside what is normal already, and return the number of its mode.
 
-        If it lies a clear gap away, it is a mode of its own, which inherits the other features' history.
-        A sensor in a shared window replaces its own rows instead: modes are not kept for each sensor.
+        If it has settled a clear gap away, it is a mode of its own, which inherits the other features'
+        history. So is one that an operator's mark accepts, so that this can be undone. A sensor in a shared
+        window replaces its own rows instead: modes are not kept for each sensor.
         """
-        values = fault.rows[:, : self.columns.numeric]
-        healthy = self._without_faults(values, np.ones(len(values), bool))
-        observations = list(self._observe(fault, healthy))
-        number = self.nearest_mode(observations[-1].x)
+        numeric = self.columns.numeric
+        healthy = self._without_faults(fault.rows[:, :numeric], np.ones(len(fault.rows), bool))
+        blocks = as_blocks(fault, healthy, numeric)
+        latest = blocks[-1].rows[-1]
+        number = self.nearest_mode(latest)
+        mode = self.modes[number]
         if self.columns.ids:
-            self.modes[number].forget_sensor(observations[-1].x)
-        elif len(moved := self._moved_features(self.modes[number], values[healthy])):
-            number = self._copy_mode(number)
-            self.modes[number].move(moved, observations)
-        self.modes[number].accept(observations)
-        self._block_is_quiet = False
-        self._end_block()
+            mode.forget_sensor(latest)
+        elif (moved := self._moved_features(mode, blocks)) or label:
+            stored = mode.snapshot()
+            mode = self._new_mode()
+            mode.restore(stored | {"label": label, "last_used": self._blocks})
+            mode.replace(moved, blocks)
+            number = self._add(mode)
+        mode.accept(blocks)
         return number
 
-    def _moved_features(self, mode: Mode, values: Floats) -> np.ndarray:
-        old = mode.sampled_records()[:, : self.columns.numeric]
-        fewest = int(0.8 * min(len(old), len(values)))
-        return np.flatnonzero([widest_gap(column, fewest)[0] for column in np.vstack([old, values]).T])
+    def drop_modes(self, label: int) -> None:
+        """Those that a mark made, unless no other is left."""
+        if kept := {number: mode for number, mode in self.modes.items() if mode.label != label}:
+            self.modes = kept
+            self._share_rows()
 
-    def _copy_mode(self, number: int) -> int:
-        """With no room for another, the copy takes the place of the mode that was used longest ago."""
-        copy = Mode(self._settings, self.columns, self._shared)
-        copy.restore(self.modes[number].snapshot())
-        if len(self.modes) == MOST_MODES:
-            self.modes.remove(min(self.modes, key=lambda mode: mode.last_used))
-        self.modes.append(copy)
-        for mode in self.modes:
+    def _moved_features(self, mode: Mode, blocks: Sequence[Observations]) -> list[int]:
+        """The features that lie a clear gap away from the mode, and are not still on their way."""
+        numeric = self.columns.numeric
+        spread = measure_spread(summarise(blocks, numeric), mode.learned, self.columns)
+        middle = np.median(Observations.join(blocks).rows[:, :numeric], axis=0)
+        gaps = np.abs(mode.record.rows()[:, :numeric] - middle).min(axis=0)
+        is_far = gaps * mode.record.index.weights[:numeric] > CLEAR_GAP
+        return np.flatnonzero(is_far & (spread.wandering < 1)).tolist()
+
+    def _new_mode(self) -> Mode:
+        return Mode(self._settings, self.columns, self._shared)
+
+    def _add(self, mode: Mode) -> int:
+        """With no room for another, the mode that was used longest ago leaves."""
+        modes = self.modes
+        if len(modes) == MOST_MODES:
+            del modes[min(modes, key=lambda number: modes[number].last_used)]
+        modes[self._next_number] = mode
+        self._next_number += 1
+        self._share_rows()
+        return self._next_number - 1
+
+    def _share_rows(self) -> None:
+        for mode in self.modes.values():
             mode.share_with(len(self.modes))
-        return len(self.modes) - 1
 
     def _without_faults(self, values: Floats, members: np.ndarray) -> np.ndarray:
         healthy = members.copy()
         healthy[members] = ~stand_apart(values[members])
         return healthy if healthy.sum() > self._settings.k else members  # or every score would be about 1
 
-    def _observe(self, stretch: Stretch, members: np.ndarray) -> Iterator[Observation]:
-        """The points that these rows of the stretch would have given."""
-        numeric = self.columns.numeric
-        tracks: dict[str, Track] = defaultdict(Track)
-        for x, sensor, time, is_member in zip(*stretch, members, strict=True):
-            track = tracks[sensor]
-            if is_member:
-                change = track.change_to(x, 0, numeric)
-                yield Observation(
-                    x, None if np.isnan(time) else float(time), 0, change, track.follow(x, 0, numeric)
-                )
-            else:
-                track.skip()
-
     def snapshot(self) -> dict[str, Any]:
         return {
             "categories": self.columns.snapshot(),
-            "modes": [mode.snapshot() for mode in self.modes],
+            "modes": [[number, mode.snapshot()] for number, mode in self.modes.items()],
             "shared": {view.name: view.snapshot() for view in self._shared},
-            "records": self.records,
-            "block_records": self._block_records,
-            "block_is_quiet": self._block_is_quiet,
+            "next_number": self._next_number,
+            "blocks": self._blocks,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.columns.restore(state["categories"])
-        self.modes = [Mode(self._settings, self.columns, self._shared) for _ in state["modes"]]
-        for mode, stored in zip(self.modes, state["modes"], strict=True):
-            mode.share_with(len(self.modes))
-            mode.restore(stored)
+        self.modes = {number: self._new_mode() for number, _ in state["modes"]}
+        self._share_rows()
+        for number, stored in state["modes"]:
+            self.modes[number].restore(stored)
         for view in self._shared:
             if view.name in state["shared"]:
                 view.restore(state["shared"][view.name])
-        self.records = state["records"]
-        self._block_records = state["block_records"]
-        self._block_is_quiet = state["block_is_quiet"]
+        self._next_number = state["next_number"]
+        self._blocks = state["blocks"]

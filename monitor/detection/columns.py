@@ -45,13 +45,15 @@ class Columns:
             usable = counts[enough].sum() >= _ESTABLISHED_SHARE * len(rows)
             self.category_weights[category] = 3 + self.numeric**0.5 if usable else IGNORED
 
-    def mask_new_ids(self, x: Floats) -> Floats:
+    def mask_new_ids(self, points: Floats) -> Floats:
         """An ID that has too few rows of its own becomes NaN, and so is compared with the whole fleet."""
+        points = points.copy()
         for column in self.ids:
-            if x[column] not in self._established[column - self.numeric]:
-                x = x.copy()
-                x[column] = np.nan
-        return x
+            established = self._established[column - self.numeric]
+            for row, code in enumerate(points[:, column].tolist()):
+                if code not in established:
+                    points[row, column] = np.nan
+        return points
 
     def values(self, rows: Floats) -> Floats:
         """The numeric columns to measure scales on, with the differences between IDs cut to a quarter.

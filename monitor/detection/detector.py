@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
 from monitor.detection.history import SensorHistory
 from monitor.detection.stretch import Stretch
+from monitor.features.layout import Layout
+
+Verdict = Literal["normal", "fault"]
 
 
 @dataclass(slots=True)
@@ -24,6 +27,7 @@ class ScoredPoint:
     index: NeighbourIndex
     readings: NeighbourIndex  # the window of raw records, whichever view was scored
     note: str = ""  # what a repair's summary says of the view
+    unlearned: Sequence[int] = ()  # the columns of new features, which did not count
     familiar: bool = False  # an outlier that passed as a habit; the threshold is raised to its score
 
 
@@ -48,6 +52,18 @@ class Detector(Protocol):
 
     def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
         """After an alert: make a fault that has lasted long enough the new normal, and say whether it did."""
+
+    def mark(self, sensor: str, first_record: int, last_record: int, verdict: Verdict, label: str) -> bool:
+        """Take an operator's word on the sensor's outliers between these counts of its records.
+
+        Like ones are then familiar, or else never a habit nor a new normal, until a later mark says
+        otherwise. Returns False if none of them is remembered.
+        """
+
+    def unmark(self, label: str) -> None: ...
+
+    def with_layout(self, layout: Layout, source: Sequence[int | None]) -> "Detector":
+        """The same detector for other features. `source` has each one's old column, or None if it is new."""
 
     def start_from(self, reference: Stretch) -> None:
         """Take a reference in place of the warm-up."""

@@ -1,18 +1,25 @@
 """What the default policy remembers of one sensor's latest records."""
 
-from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
-from monitor.detection.habits import Episode
+from monitor.detection.outliers import Episode
 from monitor.detection.stretch import Recording
-from monitor.detection.track import Observation, Track
+from monitor.detection.threshold import BLOCK
+from monitor.detection.track import SPAN, Observations, Track
+from monitor.detection.views import VIEWS
 
 _LONG_AGO = -(10**9)
-_COUNTS = "records", "last_alert", "last_clear_alert", "alert_rate", "in_fault", "fault_age"
+_COUNTS = "records", "last_alert", "last_clear_alert", "last_drift", "alert_rate", "in_fault", "fault_age"
+
+# Of the alert rate, which is a moving average.
+_SMOOTHING = 1 / (2 * SPAN)
+_FAULT_BEGINS = 0.2
+_FAULT_ENDS = _FAULT_BEGINS / 2
 
 
 @dataclass(slots=True)
@@ -22,17 +29,57 @@ class SensorHistory:
     records: int = 0
     last_alert: int = _LONG_AGO  # by the count of records
     last_clear_alert: int = _LONG_AGO  # one that needed no hysteresis
-    alert_rate: float = 0.0  # the share of recent records that alerted
+    last_drift: int = _LONG_AGO  # an alert for drift, which does not count as one here
+    alert_rate: float = 0.0  # the share of recent records that alerted, as it was at the last alert
     in_fault: bool = False
     fault_age: int = 0  # in records
     track: Track = field(default_factory=Track)
     episode: Episode = field(default_factory=Episode)
-    pending: deque[Observation] = field(default_factory=deque)
+    block: list[Observations] = field(default_factory=list)  # the normal records of the current block
+    last_block: list[Observations] = field(default_factory=list)  # one for each mode
+    peaks: dict[str, float] | None = field(default_factory=dict)  # of its outliers; None if it had a fault
     fault: Recording | None = None  # its latest records: a possible new normal
+
+    @property
+    def is_calm(self) -> bool:
+        return self.records - self.last_alert >= BLOCK and not self.in_fault
+
+    @property
+    def is_drifting(self) -> bool:
+        return self.records - self.last_drift < BLOCK
+
+    @property
+    def holds_fault(self) -> bool:
+        """Whether the hysteresis is on. It lapses without clear alerts, so that a faded fault ends."""
+        return self.in_fault and self.records - self.last_clear_alert < 2 * BLOCK
+
+    def count(self, records: int, alert: bool = False) -> bool:
+        """Count quiet records, or one alert. Returns whether alerts are too frequent for learning."""
+        self.records += records
+        rate = self.alert_rate * (1 - _SMOOTHING) ** (self.records - self.last_alert)
+        if alert:
+            rate = self.alert_rate = rate + _SMOOTHING
+            self.last_alert = self.records
+        self.in_fault = rate > (_FAULT_ENDS if self.in_fault else _FAULT_BEGINS)
+        # It falls only as fast as it rose, so that a pause does not restart the wait for a new normal.
+        self.fault_age = self.fault_age + records if self.in_fault else max(self.fault_age - records, 0)
+        return rate > _FAULT_ENDS
+
+    def end_block(self) -> list[Observations]:
+        """Returns the block before it, which has waited long enough to be learned."""
+        due = self.last_block
+        self.last_block = _by_mode(self.block)
+        self.block = []
+        return due
+
+    def drop_unlearned(self) -> None:
+        self.block = []
+        self.last_block = []
 
     def rows(self) -> list[Floats]:
         """The records that may yet be learned."""
-        return [*(observation.x for observation in self.pending), *(self.fault.rows() if self.fault else ())]
+        waiting = [x for seen in self.last_block + self.block for x in seen.rows]
+        return [*waiting, *(self.fault.rows() if self.fault else ())]
 
     def restart_views(self) -> None:
         """Compare the next record with no earlier one: it is no change, and begins a new trend."""
@@ -41,20 +88,27 @@ class SensorHistory:
     def end_fault(self) -> None:
         self.last_alert = _LONG_AGO
         self.last_clear_alert = _LONG_AGO
+        self.last_drift = _LONG_AGO
         self.alert_rate = 0.0
         self.in_fault = False
         self.fault_age = 0
-        self.pending.clear()
+        self.peaks = {}
         self.fault = None
+        self.drop_unlearned()
         self.restart_views()
+
+    def with_columns(self, source: Sequence[int | None]) -> "SensorHistory":
+        """The same history for other features. Records that wait to be learned do not have them."""
+        return replace(self, track=Track(self.track.mode), block=[], last_block=[], fault=None)
 
     def snapshot(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in _COUNTS},
             "track": self.track.snapshot(),
             "episode": self.episode.snapshot(),
-            "pending": np.array([*map(_as_row, self.pending)]),
-            "scores": [observation.scores for observation in self.pending],
+            "block": [*map(_snapshot, _by_mode(self.block))],
+            "last_block": [*map(_snapshot, self.last_block)],
+            "peaks": self.peaks and dict(self.peaks),
             "fault": self.fault.snapshot() if self.fault else None,
         }
 
@@ -64,27 +118,24 @@ class SensorHistory:
             **{name: state[name] for name in _COUNTS},
             track=Track.restore(state["track"]),
             episode=Episode.restore(state["episode"]),
-            pending=deque(map(_from_row, np.array(state["pending"]), state["scores"])),
+            block=[*map(_restore, state["block"])],
+            last_block=[*map(_restore, state["last_block"])],
+            peaks=None if state["peaks"] is None else dict(state["peaks"]),
             fault=state["fault"] and Recording.restore(state["fault"]),
         )
 
 
-def _as_row(observation: Observation) -> Floats:
-    """The mode, the time, the record, the change and the trend. NaN stands for none."""
-    time = np.nan if observation.time is None else observation.time
-    facts = [observation.mode, time]
-    points = observation.x, observation.change, observation.trend
-    return np.concatenate([facts, *(observation.x * np.nan if point is None else point for point in points)])
+def _by_mode(parts: list[Observations]) -> list[Observations]:
+    modes = dict.fromkeys(part.mode for part in parts)
+    return [Observations.join([part for part in parts if part.mode == mode]) for mode in modes]
 
 
-def _from_row(row: Floats, scores: dict[str, float]) -> Observation:
-    mode, time = row[:2].tolist()
-    x, change, trend = row[2:].reshape(3, -1)
-    return Observation(
-        x,
-        time if time == time else None,
-        int(mode),
-        None if np.isnan(change[0]) else change,
-        None if np.isnan(trend[0]) else trend,
-        dict(scores),
-    )
+def _snapshot(seen: Observations) -> dict[str, Any]:
+    scores = {view.name: own.copy() for view, own in zip(VIEWS, seen.scores, strict=False) if own.any()}
+    return {"mode": seen.mode, "points": seen.points.copy(), "times": seen.times.copy(), "scores": scores}
+
+
+def _restore(state: dict[str, Any]) -> Observations:
+    unscored = np.zeros(len(state["times"]))
+    scores = np.array([state["scores"].get(view.name, unscored) for view in VIEWS])
+    return Observations(state["mode"], np.array(state["points"]), np.array(state["times"]), scores)

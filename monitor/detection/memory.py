@@ -1,36 +1,24 @@
 """A bounded memory of normal points, with its weights, its floor and its threshold."""
 
-from array import array
+from collections import deque
 from typing import Any, ClassVar
 
 import numpy as np
 
+from explainer.index.handle import Handle, graph_of
 from explainer.index.index import NeighbourIndex
-from explainer.kernels.compiled import Floats
+from explainer.index.lof import score
+from explainer.kernels.compiled import Floats, inline_kernel
 from explainer.kernels.simd import BLOCK as SLOTS
 from monitor.detection.columns import Columns
+from monitor.detection.spacing import usual_distance
 from monitor.detection.stretch import priority, thinned
-from monitor.detection.threshold import (
-    BLOCK,
-    BLOCKS_KEPT,
-    HYSTERESIS,
-    NOT_QUIET,
-    STRONG,
-    earned_margin,
-    high_peak,
-    prior_margin,
-)
+from monitor.detection.threshold import BLOCKS_KEPT, PRIOR_PEAKS, earned_margin, prior_margin
 
-RESCALE_BEYOND = 1.15
-"""Rescaling drops the neighbour lists, so a smaller change of a weight is not worth it."""
-
-_ROOM = 0.15  # the floor is this share above the median k-distance
-_MOST_ROOM = 0.5  # scaled units
-_LEAST_RATE = 0.05  # of ordinary points that enter a full memory
-_NOVEL = 0.15  # of the margin: a point that scores higher always enters
+_RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so a smaller change is not worth it
+_ORDINARY = 0.1  # the share of ordinary points that enter
+_NOVEL = 0.01  # of the margin: a point that scores higher always enters
 _KEPT = 0.8  # of a full memory
-_FOLDS = 3
-_FOLD_LENGTH = 25
 
 
 class Memory:
@@ -40,9 +28,8 @@ class Memory:
     """Of --window, in rows."""
     floor: ClassVar[float] = 1.0
     """The least reachability distance. Without it, stacks of equal readings make every other look remote."""
-    caution: ClassVar[float] = 1.0
+    caution: ClassVar[float] = 1.1
     """Multiplies the prior margin."""
-    least_margin: ClassVar[float] = 0.0
     judges_with_few: ClassVar[bool] = False
     """Whether it scores with k points or fewer."""
 
@@ -51,9 +38,7 @@ class Memory:
             columns.count, k, k + 1, floor=self.floor, categorical=columns.count - columns.numeric
         )
         self.margin = 0.0  # the threshold less 1; 0 while the view has too few points to judge by
-        self.noise = 0.0  # the margin that one quiet block in ten reaches
-        self.peak = 0.0  # the highest score in the current block
-        self._peaks = array("d")
+        self.peaks = deque(PRIOR_PEAKS, BLOCKS_KEPT)
         self._offered = 0
         self._window = window
         self.share_with(1)
@@ -72,33 +57,29 @@ class Memory:
     def load(self, points: Floats) -> None:
         """Start afresh from an even sample of these points."""
         self.index.load(thinned(points, self.index.capacity))
-        self._offered = len(points)
 
     def rows(self) -> Floats:
         """Every point that may be scored against."""
         return self.index.rows()
-
-    def threshold(self, sensitivity: float, in_fault: bool) -> float:
-        """Hysteresis stops short of the noise, which would keep an incident open for ever."""
-        margin = sensitivity * self.margin
-        return 1 + (max(HYSTERESIS * margin, min(self.noise, margin)) if in_fault else margin)
-
-    def judged(self, score: float, is_outlier: bool) -> None:
-        """Note the score of a record that is being monitored."""
-        if score > self.peak:
-            self.peak = score
 
     def clear(self) -> None:
         if len(self.index):
             self.index.load(self.index.rows()[:0])
         self.margin = 0.0
 
-    def offer(self, point: Floats, score: float) -> None:
-        """A point that scored high always enters. Ever fewer ordinary ones do."""
+    def score(self, points: Floats, first: int, stride: int, threshold: float, scores: Floats) -> int:
+        """Score every so many points but those that are NaN, up to the first outlier. Returns its position.
+
+        A memory that cannot judge yet gives each a score of 1.
+        """
+        return _score(self.index.handle, points, first, stride, threshold if self.margin else 0.0, scores)
+
+    def offer(self, points: Floats, scores: Floats) -> None:
+        """A point that scored high always enters, and so do a few of the others."""
         index = self.index
-        self._offered += 1
-        rate = max(index.capacity / self._offered, _LEAST_RATE)
-        if score > 1 + _NOVEL * self.margin or priority(self._offered) < rate:
+        is_drawn = priority(self._offered + np.arange(len(points))) < _ORDINARY
+        self._offered += len(points)
+        for point in points[is_drawn | ((scores > 1 + _NOVEL * self.margin) | (not self.margin))]:
             if len(index) >= index.capacity:
                 index.load(self._sparsest(max(int(_KEPT * index.capacity), index.k)))
             index.insert(point)
@@ -108,52 +89,31 @@ class Memory:
         rows = self.index.rows()
         if len(rows) <= count:
             return rows
-        worth = (self.index.k_distances() + 1e-3) ** 4 * priority(self._offered + np.arange(len(rows)))
-        return rows[np.sort(np.argsort(-worth, kind="stable")[:count])]
+        chance = priority(self._offered + np.arange(len(rows)))
+        leaving_first = np.lexsort([chance, self.index.k_distances() ** 3 * chance])
+        return rows[np.sort(leaving_first[-count:])]
 
-    def rescale(self, weights: Floats, least_floor: float = 0.0) -> None:
-        """Take these weights, and let the floor and the threshold follow the memory."""
+    def rescale(self, weights: Floats, floor: float = 0.0) -> None:
+        """Take these weights, and let the threshold and, unless it is given, the floor follow the memory."""
         index = self.index
         change = weights / index.weights
-        if not self.margin or max(change.max(), 1 / change.min()) > RESCALE_BEYOND:
+        if not self.margin or max(change.max(), 1 / change.min()) > _RESCALE_BEYOND:
             index.set_weights(weights)
         if len(index) <= (1 if self.judges_with_few else index.k):
             self.margin = 0.0
             return
-        spacing = float(np.median(index.k_distances(every=len(index) // 50 + 1)))
-        index.set_floor(max(self.floor, least_floor, spacing + min(_ROOM * spacing, _MOST_ROOM)))
+        values = index.rows()[:, : index.numeric]
+        index.set_floor(max(self.floor, floor or usual_distance(values, index.weights, index.k)))
         self._calibrate()
 
-    def end_block(self, quiet: bool, records: int) -> None:
-        if self.peak:
-            self._peaks.extend([NOT_QUIET] * (records // BLOCK - 1) + [self.peak] * quiet)
-            del self._peaks[:-BLOCKS_KEPT]
-            self.peak = 0.0
-            if self.margin:
-                self._calibrate()
-
-    def hold_out(self, points: Floats) -> None:
-        """Begin the history of peaks with what the loaded points would have scored as newcomers.
-
-        Whole stretches are held out, or each point's neighbours in time would vouch for it.
-        """
-        folds = np.arange(len(points)) // _FOLD_LENGTH % _FOLDS
-        if not self.margin or np.count_nonzero(folds) <= self.index.k:
-            return
-        scores = np.empty(len(points))
-        for fold in range(_FOLDS):
-            others = self.index.with_rows(thinned(points[folds != fold], self.index.capacity))
-            scores[folds == fold] = [*map(others.score, points[folds == fold])]
-        scores[scores > 1 + STRONG * self.margin] = 1.0  # a short mode that was held out whole
-        whole = len(scores) // BLOCK * BLOCK
-        self._peaks = array("d", scores[:whole].reshape(-1, BLOCK).max(axis=1)[-BLOCKS_KEPT:])
-        self._calibrate()
+    def add_peak(self, peak: float) -> None:
+        """Note the highest score of a block."""
+        if self.margin:
+            self.peaks.append(max(peak, 1.0))
+            self._calibrate()
 
     def _calibrate(self) -> None:
-        prior = max(self.caution * prior_margin(self.index.floor), self.least_margin)
-        peaks = np.array(self._peaks)
-        self.margin = earned_margin(peaks, prior)
-        self.noise = min(high_peak(peaks) - 1, self.margin)
+        self.margin = self.caution * prior_margin(self.index.floor) + earned_margin(self.peaks)
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -161,18 +121,24 @@ class Memory:
             "weights": self.index.weights.copy(),
             "floor": self.index.floor,
             "margin": self.margin,
-            "noise": self.noise,
-            "peak": self.peak,
-            "peaks": np.array(self._peaks),
+            "peaks": np.array(self.peaks),
             "offered": self._offered,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.index.load(thinned(state["rows"], self.index.capacity))  # --window may be smaller than it was
+        self.load(state["rows"])  # --window may be smaller than it was
         self.index.set_weights(state["weights"])
         self.index.set_floor(state["floor"])
         self.margin = state["margin"]
-        self.noise = state["noise"]
-        self.peak = state["peak"]
-        self._peaks = array("d", state["peaks"].tobytes())
+        self.peaks = deque(state["peaks"].tolist(), BLOCKS_KEPT)
         self._offered = state["offered"]
+
+
+@inline_kernel
+def _score(handle: Handle, points: Floats, first: int, stride: int, threshold: float, scores: Floats) -> int:
+    for row in range(first, len(points), stride):
+        if not np.isnan(points[row, 0]):
+            scores[row] = score(graph_of(handle), points[row]) if threshold else 1.0
+            if threshold and scores[row] > threshold:
+                return row
+    return len(points)

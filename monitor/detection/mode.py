@@ -1,100 +1,134 @@
 """One way in which a machine runs, with the views that judge its records."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import Columns
-from monitor.detection.memory import RESCALE_BEYOND
+from monitor.detection.resolution import SMALLEST
 from monitor.detection.resting import Resting
-from monitor.detection.sample import Sample
-from monitor.detection.scales import TAIL_SHARE, deviation, measure_spread, resolution, written_step
-from monitor.detection.stretch import priority
-from monitor.detection.track import Observation
-from monitor.detection.views import VIEWS
+from monitor.detection.spread import HORIZON, MEAN, measure_spread, summarise
+from monitor.detection.stretch import priority, thinned
+from monitor.detection.track import Observations
+from monitor.detection.views import VIEWS, DriftView, TrendView
 from monitor.detection.views.view import Facts, View
 from monitor.settings import Settings
 
-_SAMPLE_SIZE = 600
-_HORIZON = 20_000  # records over which scales are measured
-_REFIT_EVERY = 500  # records at most; a fifth of the history at first
-_REHEARSED_WINDOWS = 4
-_RESOLUTION = 1.3  # steps: one step is no emergency
+_REFIT_EVERY = 1000  # records at most
+_REFIT_GROWTH = 0.2  # or when the history has grown by this share
 
 
 class Mode:
-    """The normal of one mode: each view's memory, and a sample of its history that gives the scales."""
+    """The normal of one mode: each view's memory, and the summary of its history that gives the scales."""
 
     def __init__(self, settings: Settings, columns: Columns, shared: Sequence[View]) -> None:
         self._settings = settings
         self._columns = columns
         given = {type(view): view for view in shared}
-        wanted = [view for view in VIEWS if view.is_wanted(settings, columns)]
-        self.views = [
-            given.get(view) or view(settings, columns) for view in wanted
-        ]  # in the order of scoring
-        self.own_views = [view for view in self.views if not view.is_shared]
-        self.named = {view.name: view for view in self.views}
-        self.record, *self.further_views = self.views
+        self.views = {
+            position: given.get(view) or view(settings, columns)
+            for position, view in enumerate(VIEWS)
+            if view.is_wanted(settings, columns)
+        }
+        """By their positions in `VIEWS`, which is the order of scoring."""
+        self.own_views = [view for view in self.views.values() if not view.is_shared]
+        self.named = {view.name: view for view in self.views.values()}
+        self.record = self.views[0]
+        self.further_views = list(self.views.items())[1:]
         self.resting = Resting()
-        self.last_used = 0  # by the key's count of records
-        self._sample_size = min(_SAMPLE_SIZE, 2 * settings.window)
-        self._sample = Sample(
-            3 * columns.count, self._sample_size, _HORIZON
-        )  # a record, its change, its trend
-        self._accepted = 0  # the history up to here is long-term normal, however recent
-        self._until_refit = 0
+        self.last_used = 0  # by the key's count of blocks
+        self.label = 0  # of the operator's mark that made it, if one did
+        self.until_refit = 0
+        self._summaries = np.empty((0, 4, columns.count))  # of its latest blocks
+        self.learned = np.zeros(columns.count)  # records, for each feature; 0 for a new one
+        self._examples: list[Observations] = []  # the blocks from which new features will be learned
+        self.share_with(1)
 
     def share_with(self, modes: int) -> None:
         for view in self.own_views:
             view.share_with(modes)
-        self._sample.fit_in(self._sample_size // min(modes, 3))
+        self._horizon = max(min(HORIZON, self._settings.window) // modes, 2)
+        self._summaries = self._summaries[-self._horizon :].copy()
 
-    def sampled_records(self) -> Floats:
-        return self._sample.rows[:, : self._columns.count]
+    @property
+    def new_columns(self) -> list[int]:
+        """Those of features that it has yet to learn, and which count for nothing meanwhile."""
+        return np.flatnonzero(self.learned == 0).tolist()
 
-    def fit(self, observations: Iterable[Observation], count: int) -> None:
-        """Start from so many observations, all of which are normal."""
-        share = _REHEARSED_WINDOWS * self._settings.window / count
-        kept = []
-        for position, observation in enumerate(observations):
-            self._add_to_sample(observation)
-            if priority(position) < share:
-                kept.append(observation)
+    def all_rows(self) -> list[Floats]:
+        return [*(view.rows() for view in self.own_views), *(block.rows for block in self._examples)]
+
+    def fit(self, blocks: Sequence[Observations]) -> None:
+        """Start from records that are all normal."""
+        seen = Observations.join(blocks)
         for view in self.own_views:
-            view.start(kept)
-        self._accepted = self._sample.offered
-        self.refit()
-        for view in self.own_views:
-            view.rehearse(kept)
-
-    def learn(self, observation: Observation) -> bool:
-        """Returns whether it is time to `refit`."""
-        self._add_to_sample(observation)
-        for view in self.views:
-            view.learn(observation)
-        self._until_refit -= 1
-        return self._until_refit <= 0
-
-    def accept(self, observations: Sequence[Observation]) -> None:
-        """Add a new normal to the old one, and take the whole history for the long-term normal."""
-        for observation in observations:
-            self._add_to_sample(observation)
-        for view in self.views if observations else self.own_views:
-            view.accept(observations)
-        self._accepted = self._sample.offered
+            view.start(seen)
+        kept = thinned(np.arange(len(blocks)), self._horizon)
+        self._summaries = summarise([blocks[position] for position in kept], self._columns.numeric)
+        self.learned[:] = len(seen)
         self.refit()
 
-    def move(self, features: np.ndarray, observations: Sequence[Observation]) -> None:
-        """Put the observations' values of these features in place of all that were learned."""
-        for view in self.own_views:
-            if len(points := view.points(observations)):
-                view.index.load(_overwrite(view.index.rows(), features, points))
-        offsets = self._columns.count * np.arange(3)[:, None]
-        _overwrite(self._sample.rows, (features + offsets).ravel(), np.array([*map(self._row, observations)]))
+    def learn(self, block: Observations) -> None:
+        if not self._settings.frozen:
+            self._add_to_history(block)
+            self.resting.observe(block.rows)
+            for position, view in self.views.items():
+                view.learn(block, block.scores[position])
+        if not self.learned.all():
+            self._examples.append(block)
+            if sum(map(len, self._examples)) >= self._settings.warmup_rows:
+                self.replace(self.new_columns, self._examples)
+
+    def accept(self, blocks: Sequence[Observations]) -> None:
+        """Add a new normal to the old one."""
+        if not self.learned.all():
+            self.replace(self.new_columns, blocks)
+        for block in blocks:
+            self._add_to_history(block)
+        for view in self.views.values():
+            view.accept(Observations.join(blocks))
         self.refit()
+
+    def accept_drift(self) -> None:
+        self.named[DriftView.name].clear()
+        self.refit()
+
+    def add_peaks(self, block: Observations, of_outliers: Mapping[str, float]) -> None:
+        highest = block.scores.max(axis=1).tolist()
+        for position, view in self.views.items():
+            if peak := max(highest[position], of_outliers.get(view.name, 0.0)):
+                view.add_peak(peak)
+
+    def notice_first_move(self, x: Floats) -> bool:
+        """A constant feature's first other value shows how finely it is written. Says whether x had one."""
+        if not self.resting.leaves_for_the_first_time(x):
+            return False
+        self.resting.observe(x[None])
+        self.refit()
+        return True
+
+    def notice_burst(self, rows: Floats) -> None:
+        if self.resting.observe(rows):
+            self.until_refit = 0
+
+    def replace(self, features: list[int], blocks: Sequence[Observations]) -> None:
+        """Put the blocks' values of these features in place of all that were learned."""
+        seen = Observations.join(blocks)
+        for view in self.own_views:
+            if not view.learns:
+                view.clear()
+            elif len(points := view.known_points(seen)):
+                rows = view.index.rows()
+                drawn = (priority(np.arange(len(rows))) * len(points)).astype(int)
+                rows[:, features] = points[drawn][:, features]
+                view.index.load(rows)
+        in_order = np.arange(len(self._summaries)) * len(blocks) // len(self._summaries)
+        self._summaries[:, :, features] = summarise(blocks, self._columns.numeric)[in_order][:, :, features]
+        self.learned[features] = len(seen)
+        self._examples = []
+        self.until_refit = 0
 
     def forget_sensor(self, x: Floats) -> None:
         """Drop the rows that have the ID of x."""
@@ -102,80 +136,54 @@ class Mode:
         for view in self.own_views:
             rows = view.index.rows()
             view.index.load(rows[(rows[:, ids] != x[ids]).any(axis=1)])
-        self._sample.keep((self.sampled_records()[:, ids] != x[ids]).any(axis=1))
-
-    def notice_resolution(self, x: Floats) -> None:
-        """A constant feature's first other value shows how finely it is written: 0.8 after 0 is a jump."""
-        index = self.record.index
-        for feature, value in self.resting.constants:
-            if x.item(feature) != value:
-                weight = 1 / (_RESOLUTION * written_step(value, x.item(feature)))
-                if weight > RESCALE_BEYOND * index.weights[feature]:
-                    weights = index.weights.copy()
-                    weights[feature] = weight
-                    index.set_weights(weights)
+        self._summaries = self._summaries[(self._summaries[:, MEAN, ids] != x[ids]).any(axis=1)]
 
     def refit(self) -> None:
         """Let the scales and the thresholds follow what has been learned."""
-        self._until_refit = min(max(self._sample.offered // 5, 20), _REFIT_EVERY)
-        if len(self._sample.rows):
-            facts = self._facts()
-            for view in self.own_views:
-                view.refit(facts)
-
-    def _facts(self) -> Facts:
-        numeric = self._columns.numeric
-        values = self._columns.values
-        remembered = self.record.index.rows()
-        records, changes, trends = np.split(self._sample.rows, 3, axis=1)
-        length = self._sample.offered
-        positions = self._sample.positions
-        is_old = positions <= max((positions[0] + length) / 2, self._accepted)
-        spread = measure_spread(values(records), length)
-        level = np.maximum(spread.deviation, TAIL_SHARE * deviation(values(remembered)))
-        # For Gaussian noise these two terms come to its deviation.
-        jump = 0.55 * np.quantile(np.abs(values(changes)), 0.99, axis=0) - 0.7 * deviation(values(changes))
-        bursts, at_rest = self.resting.fit(records[:, :numeric])
-        least = np.maximum(_RESOLUTION * resolution(remembered[:, :numeric]), bursts)
-        return Facts(
-            remembered, records, changes, trends, is_old, length, spread, level, jump, least, at_rest
+        columns = self._columns
+        length = int(self.learned.max())
+        self.until_refit = min(int(_REFIT_GROWTH * length), _REFIT_EVERY)
+        records = self.record.index.rows()
+        is_new = self.learned == 0  # such a feature counts for nothing
+        least, at_rest = self.resting.fit(records[:, : columns.numeric])
+        facts = Facts(
+            records=records,
+            trends=self.named[TrendView.name].index.rows(),
+            length=length,
+            spread=measure_spread(self._summaries, self.learned, columns),
+            least=np.where(is_new[: columns.numeric], 1 / SMALLEST, least),
+            at_rest=np.where(is_new[: columns.numeric], 1.0, at_rest),
+            category_weights=np.where(is_new[columns.numeric :], SMALLEST, columns.category_weights),
         )
+        for view in self.own_views:
+            view.refit(facts)
 
-    def _add_to_sample(self, observation: Observation) -> None:
-        if self._sample.draws():
-            self._sample.add(self._row(observation))
-
-    def _row(self, observation: Observation) -> Floats:
-        x = observation.x
-        change = observation.change
-        if change is None:
-            change = x.copy()
-            change[: self._columns.numeric] = 0.0
-        return np.concatenate([x, change, x if observation.trend is None else observation.trend])
+    def _add_to_history(self, block: Observations) -> None:
+        kept = self._summaries[1 - self._horizon :]
+        self._summaries = np.concatenate([kept, summarise([block], self._columns.numeric)])
+        self.learned[self.learned > 0] += len(block)
+        self.until_refit -= len(block)
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "views": {view.name: view.snapshot() for view in self.own_views},
-            "sample": self._sample.snapshot(),
+            "summaries": self._summaries.copy(),
+            "learned": self.learned.copy(),
+            "examples": [block.points.copy() for block in self._examples],
             "resting": self.resting.snapshot(),
             "last_used": self.last_used,
-            "accepted": self._accepted,
-            "until_refit": self._until_refit,
+            "label": self.label,
+            "until_refit": self.until_refit,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         for view in self.own_views:
             if view.name in state["views"]:  # or it starts empty
                 view.restore(state["views"][view.name])
-        self._sample.restore(state["sample"])
+        self._summaries = np.array(state["summaries"])
+        self.learned = np.array(state["learned"])
+        self._examples = [Observations.unscored(np.array(points)) for points in state["examples"]]
         self.resting.restore(state["resting"])
         self.last_used = state["last_used"]
-        self._accepted = state["accepted"]
-        self._until_refit = state["until_refit"]
-
-
-def _overwrite(rows: Floats, columns: np.ndarray, source: Floats) -> Floats:
-    """Fill these columns of the rows from an even draw of the source's rows."""
-    drawn = (priority(np.arange(len(rows))) * len(source)).astype(int)
-    rows[:, columns] = source[drawn][:, columns]
-    return rows
+        self.label = state["label"]
+        self.until_refit = state["until_refit"]

@@ -8,8 +8,9 @@ import numpy as np
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
-from monitor.detection.detector import ScoredPoint
+from monitor.detection.detector import ScoredPoint, Verdict
 from monitor.detection.history import SensorHistory
+from monitor.detection.relayout import take_columns
 from monitor.detection.stretch import Stretch
 from monitor.detection.views import RecordView
 from monitor.features.layout import Layout
@@ -23,6 +24,7 @@ class PlainDetector:
     """
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
+        self._settings = settings
         features = len(layout.names)
         self._index = NeighbourIndex(
             features, settings.k, settings.window, categorical=features - layout.numeric
@@ -79,6 +81,19 @@ class PlainDetector:
 
     def most_alike_row(self, x: Floats) -> Floats | None:
         return None
+
+    def mark(self, sensor: str, first_record: int, last_record: int, verdict: Verdict, label: str) -> bool:
+        return False
+
+    def unmark(self, label: str) -> None:
+        pass
+
+    def with_layout(self, layout: Layout, source: Sequence[int | None]) -> "PlainDetector":
+        """Textbook LOF has no score for rows that lack a feature, so a new one means a new warm-up."""
+        other = PlainDetector(self._settings, layout)
+        if None not in source:
+            other.restore(self.snapshot() | {"rows": take_columns(self.rows(), source)})
+        return other
 
     def start_from(self, reference: Stretch) -> None:
         rows = reference.rows[-self._index.capacity :]

@@ -5,53 +5,60 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection.resolution import resolution, written_step
 
-_RESTING_SHARE = 0.7
-_WIDTHS = 1.5
-_FEWEST = 8
-_MOST = 32
+_STEPS = 1.35  # of the resolution are the least scale: one step is no emergency
+_ALL_SIZES = 2  # large bursts count by how far they exceed so many small ones
+_FEWEST_BURSTS = 8
+_MOST_BURSTS = 32
 
 
 class Resting:
-    """The latest departures of each resting feature from its value, whether they alerted or not.
+    """The latest other values of each feature that mostly rests at one, whether they alerted or not.
 
     Bursts of all sizes, as a disk's writes have, give a wide scale. One fault that recurs gives none.
     """
 
     def __init__(self) -> None:
         self._values: dict[int, float] = {}  # by feature
-        self._departures: dict[int, list[float]] = {}
-        self.constants: list[tuple[int, float]] = []  # features that have neither moved nor had bursts
+        self._others: dict[int, list[float]] = {}
 
     def fit(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Find the resting features. Returns each feature's least scale, and its share of rows at rest."""
+        """Find the resting features in these rows. Returns each least scale, and each share at rest."""
         middle = np.sort(rows, axis=0)[len(rows) // 2]
-        share = (rows == middle).mean(axis=0)
-        self._values = {f: middle.item(f) for f in np.flatnonzero(share > _RESTING_SHARE).tolist()}
-        self._departures = {f: self._departures.get(f, []) for f in self._values}
-        scales = np.zeros(len(middle))
-        for feature, departures in self._departures.items():
-            if len(departures) >= _FEWEST:
-                ordered = sorted(departures)
-                tenth = len(ordered) // 10
-                scales[feature] = _WIDTHS * (ordered[-1 - tenth] - ordered[tenth])
-        self.constants = [(f, value) for f, value in self._values.items() if share[f] == 1 and not scales[f]]
-        return scales, share
+        at_rest = np.count_nonzero(rows == middle, axis=0)
+        self._values = {f: middle.item(f) for f in np.flatnonzero(2 * at_rest > len(rows)).tolist()}
+        self._others = {f: self._others.get(f, []) for f in self._values}
+        scales = _STEPS * resolution(rows)
+        for feature, others in self._others.items():
+            value = self._values[feature]
+            if at_rest[feature] == len(rows):
+                finest = written_step(value, None)
+                scales[feature] = _STEPS * min((written_step(value, each) for each in others), default=finest)
+            if len(others) >= _FEWEST_BURSTS:
+                sizes = sorted(abs(other - value) for other in others)
+                tenth = len(sizes) // 10
+                scales[feature] = max(scales[feature], sizes[-1 - tenth] - _ALL_SIZES * sizes[tenth])
+        return scales, at_rest / len(rows)
 
-    def observe(self, x: Floats) -> None:
-        for feature, value in self._values.items():
-            if departure := abs(x.item(feature) - value):
-                departures = self._departures[feature]
-                departures.append(departure)
-                del departures[:-_MOST]
+    def leaves_for_the_first_time(self, x: Floats) -> bool:
+        return any(x.item(f) != value and not self._others[f] for f, value in self._values.items())
 
-    def snapshot(self) -> dict[str, Any]:
-        return {
-            "features": [[f, value, list(self._departures[f])] for f, value in self._values.items()],
-            "constants": [*map(list, self.constants)],
-        }
+    def observe(self, rows: Floats) -> bool:
+        """Returns whether any resting feature has left its value."""
+        if not self._values:
+            return False
+        features = list(self._values)
+        has_left = rows[:, features] != list(self._values.values())
+        for position in np.flatnonzero(has_left.any(axis=0)).tolist():
+            others = self._others[features[position]]
+            others += rows[has_left[:, position], features[position]].tolist()
+            del others[:-_MOST_BURSTS]
+        return bool(has_left.any())
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._values = {feature: value for feature, value, _ in state["features"]}
-        self._departures = {feature: list(departures) for feature, _, departures in state["features"]}
-        self.constants = [(feature, value) for feature, value in state["constants"]]
+    def snapshot(self) -> list[Any]:
+        return [[feature, value, list(self._others[feature])] for feature, value in self._values.items()]
+
+    def restore(self, state: list[Any]) -> None:
+        self._values = {feature: value for feature, value, _ in state}
+        self._others = {feature: list(others) for feature, _, others in state}

@@ -1,122 +1,174 @@
-"""Taking one record through the views, up to the first that finds it an outlier."""
+"""Taking a sensor's next records through the views, up to the first that is an outlier."""
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection.baseline import Baseline
 from monitor.detection.detector import ScoredPoint
-from monitor.detection.habits import Outlier
-from monitor.detection.scales import SMALLEST
-from monitor.detection.track import Observation, Track
+from monitor.detection.history import SensorHistory
+from monitor.detection.outliers import Outlier
+from monitor.detection.resolution import SMALLEST
+from monitor.detection.threshold import SENSITIVITIES
+from monitor.detection.track import Observations, Track
+from monitor.detection.views import VIEWS, ChangeView, DriftView
 from monitor.detection.views.view import View
 from monitor.settings import Settings
 
-MARGINS = {"low": 1.5, "normal": 1.0, "high": 0.7}
-"""What each sensitivity multiplies the threshold's margin over 1 by."""
+_HYSTERESIS = 0.35  # the share of the margin above which a fault goes on
+_TIE_BREAK = 1e-3
+_DIGITS = 12
+
+
+class Judged(NamedTuple):
+    """Records that are all normal, or one that is an outlier."""
+
+    seen: Observations
+    track: Track  # after them
+    outlier: Outlier | None
 
 
 class Scorer:
-    """The judge of records against a baseline. It learns nothing, and moves only the sensor's track."""
+    """The judge of records against a baseline. It learns nothing but how finely a sensor reads."""
 
     def __init__(self, settings: Settings, baseline: Baseline) -> None:
         self._baseline = baseline
         self._columns = baseline.columns
         self._threshold = settings.threshold
-        self.sensitivity = MARGINS[settings.sensitivity]
+        self.sensitivity = SENSITIVITIES[settings.sensitivity]
 
-    def score(self, seen: Observation, track: Track, in_fault: bool) -> Outlier | None:
-        """Fill in the observation's mode, points and scores. `in_fault` turns the hysteresis on."""
-        x = seen.x
-        outlier = self._find_mode(seen, in_fault)
-        followed = False
-        for view in () if outlier else self._baseline.modes[seen.mode].further_views:
-            if seen.x is not x:  # a value on its harmless side has given way
-                seen.filled = [*seen.filled, *np.flatnonzero(seen.x != x).tolist()]
-                x = seen.x
-            if view.is_smooth and not followed:
-                seen.trend = track.follow(x, seen.mode, self._columns.numeric, seen.filled)
-                followed = True
-            point = view.transform(seen, track)
-            if point is not None and (outlier := self._judge(view, point, seen, in_fault)):
-                break
-        if not followed:
-            track.skip()
-        return outlier
+    def score(
+        self, rows: Floats, times: Floats, history: SensorHistory, filled: Sequence[int] = ()
+    ) -> Judged:
+        """Judge the first of the rows, and as many more as are normal like it, in the same mode."""
+        numeric = self._columns.numeric
+        track = history.track
+        number = self._baseline.number_of(track.mode)
+        scores = np.zeros((len(VIEWS), len(rows)))
+        count = self._count_normal(self._baseline.modes[number].record, rows, history, scores[0])
+        outlier = None
+        if not count:
+            number, x, outlier = self._find_mode(rows[0], number, history, scores[0])
+            filled = [*filled, *np.flatnonzero(x != rows[0]).tolist()]  # values that have given way
+            rows = x[None]
+            count = 1
+        points, ahead = track.follow(rows[:count], number, numeric, filled)
+        seen = Observations(number, points, times[:count], scores[:, :count])
+        for position, view in () if outlier else self._baseline.modes[number].further_views:
+            if view.margin or view.learns:
+                candidates = view.transform(seen)[:count]
+                count = self._count_normal(view, candidates, history, scores[position])
+                if not count:
+                    count = 1
+                    if outlier := self._confirm(view, candidates[0], history, scores[position]):
+                        break
+        if count < len(seen):
+            seen = seen.select(slice(count))
+            _, ahead = track.follow(rows[:count], number, numeric, filled)
+        return Judged(seen, ahead, outlier)
 
-    def _find_mode(self, seen: Observation, in_fault: bool) -> Outlier | None:
-        """Its mode is one that finds it normal, the sensor's own if possible, or else the nearest."""
+    def outlying_steps(self, judged: Judged, history: SensorHistory) -> list[Outlier]:
+        """The change to an outlier of an earlier view, if that is an outlier too."""
+        view = self._baseline.modes[judged.seen.mode].named[ChangeView.name]
+        points = view.points(judged.seen)
+        scores = np.zeros(1)
+        if (judged.outlier and judged.outlier.view is view) or self._count_normal(
+            view, points, history, scores
+        ):
+            return []
+        return [outlier] if (outlier := self._confirm(view, points[0], history, scores)) else []
+
+    def threshold(self, view: View, history: SensorHistory) -> float:
+        is_held = history.is_drifting if isinstance(view, DriftView) else history.holds_fault
+        return self._threshold or 1 + self.sensitivity * view.margin * (_HYSTERESIS if is_held else 1.0)
+
+    def _count_normal(self, view: View, points: Floats, history: SensorHistory, scores: Floats) -> int:
+        """How many of the points come before the view's first outlier."""
+        queries = self._columns.mask_new_ids(points) if self._columns.ids else points
+        stride = view.stride(history.is_calm)
+        first = -(history.records + 1) % stride
+        return view.score(queries, first, stride, self.threshold(view, history), scores)
+
+    def _find_mode(
+        self, x: Floats, own: int, history: SensorHistory, scores: Floats
+    ) -> tuple[int, Floats, Outlier | None]:
+        """The mode of a record that its sensor's own rejects: one that finds it normal, or else the nearest.
+
+        Also the record as it is to be learned, in which a value on its harmless side has given way.
+        """
         modes = self._baseline.modes
-        own = seen.mode
-        modes[own].notice_resolution(seen.x)
-        outlier = self._judge(modes[own].record, seen.x, seen, in_fault)
-        if not outlier or len(modes) == 1:
-            return outlier
-        outliers = {own: outlier}
-        for number, mode in enumerate(modes):
-            if number != own:
-                seen.mode = number
-                mode.notice_resolution(seen.x)
-                if not (outlier := self._judge(mode.record, seen.x, seen, in_fault)):
-                    return None
-                outliers[number] = outlier
-        seen.mode = self._baseline.nearest_mode(seen.x)
-        outlier = outliers[seen.mode]
-        seen.scores[outlier.view.name] = outlier.score
-        return outlier
+        outliers = {}
+        for number in sorted(modes, key=lambda number: number != own):
+            mode = modes[number]
+            if number != own and self._count_normal(mode.record, x[None], history, scores):
+                return number, x, None
+            if not (outlier := self._confirm(mode.record, x, history, scores)):
+                return number, self._excuse(mode.record, x), None
+            outliers[number] = outlier
+        number = self._baseline.nearest_mode(x) if len(modes) > 1 else own
+        if modes[number].notice_first_move(x):
+            is_normal = self._count_normal(modes[number].record, x[None], history, scores)
+            return (number, x, None) if is_normal else self._find_mode(x, number, history, scores)
+        scores[0] = outliers[number].score
+        return number, x, outliers[number]
 
-    def _judge(self, view: View, point: Floats, seen: Observation, in_fault: bool) -> Outlier | None:
-        if not view.margin:
-            seen.scores[view.name] = 0.0
-            return None
-        query = self._columns.mask_new_ids(point) if self._columns.ids else point
-        score = view.index.score(query)
-        threshold = self._threshold or view.threshold(self.sensitivity, in_fault)
-        if score > threshold and self._columns.one_sided:
-            query = self._excuse(view, query)
-            score = view.index.score(query)
-            if point is seen.x and score <= threshold:
-                seen.x = np.where(np.isnan(query), point, query)
-        seen.scores[view.name] = score
-        return Outlier(view, query, score, threshold) if score > threshold else None
+    def _confirm(self, view: View, point: Floats, history: SensorHistory, scores: Floats) -> Outlier | None:
+        """A point that scored above the threshold is an outlier, unless that is for harmless values."""
+        columns = self._columns
+        query = self._excuse(view, point) if columns.one_sided else point.copy()
+        if columns.ids:
+            query = columns.mask_new_ids(query[None])[0]
+        if columns.one_sided:
+            scores[0] = view.index.score(query)
+        threshold = self.threshold(view, history)
+        return Outlier(view, query, scores.item(0), threshold) if scores[0] > threshold else None
 
     def _excuse(self, view: View, point: Floats) -> Floats:
         """Values on the harmless side give way to those of the row that is most alike in all else."""
-        sides = self._columns.sides
+        columns = self._columns
         rows = view.index.rows()
-        excused = np.where(sides * (point - rows) < 0, rows, point)
+        weights = view.index.weights
+        excused = np.where(columns.sides * (point - rows) < 0, rows, point)
         # Of equally near rows, a typical one: the edge of the normal would not score as normal.
-        typical = 1e-3 * self._columns.distances2(
-            rows, np.median(rows, axis=0), view.index.weights * np.abs(sides)
-        )
-        return excused[
-            np.argmin(self._columns.distances2(rows, excused, view.index.weights) + typical)
-        ].copy()
+        untypical = columns.distances2(rows, np.median(rows, axis=0), weights * np.abs(columns.sides))
+        return excused[np.argmin(columns.distances2(rows, excused, weights) + _TIE_BREAK * untypical)].copy()
 
-    def describe(self, seen: Observation, outlier: Outlier | None, in_fault: bool) -> ScoredPoint:
-        """What was scored, in the user's units."""
+    def describe_normal(self, seen: Observations, history: SensorHistory) -> Iterator[ScoredPoint]:
         record = self._baseline.modes[seen.mode].record
-        if outlier is None:
-            threshold = self._threshold or record.threshold(self.sensitivity, in_fault)
-            score = seen.scores[record.name] or 1.0
-            return ScoredPoint(score, threshold, record.name, seen.x, record.index, record.index)
+        return map(
+            ScoredPoint,
+            seen.scores[0].tolist(),
+            repeat(self.threshold(record, history)),
+            repeat(record.name),
+            seen.rows,
+            repeat(record.index),
+            repeat(record.index),
+        )
+
+    def describe(self, outlier: Outlier, seen: Observations) -> ScoredPoint:
+        """What was scored, in the user's units."""
+        mode = self._baseline.modes[seen.mode]
         view, point, score, threshold = outlier
         index = view.index
         if view.is_difference:
             # The record against what was expected plus each usual difference: the same distances as before.
+            x = seen.rows[0]
             expected = np.zeros(len(point))
-            expected[: index.numeric] = (seen.x - point)[: index.numeric]
+            expected[: index.numeric] = (x - point)[: index.numeric]
             index = index.with_rows(_without_rounding_noise(index.rows() + expected, index.numeric))
-            point = np.append(seen.x[: index.numeric], point[index.numeric :])
+            point = np.append(x[: index.numeric], point[index.numeric :])
             score = index.score(point)
-        readings = index if view.is_momentary else record.index
-        return ScoredPoint(score, threshold, view.name, point, index, readings, view.note)
+        readings = index if view.is_momentary else mode.record.index
+        return ScoredPoint(score, threshold, view.name, point, index, readings, view.note, mode.new_columns)
 
 
 def _without_rounding_noise(rows: Floats, numeric: int) -> Floats:
-    """To 13 digits, so that sums of readings are written as the readings are, and so are repairs."""
+    """Rounded, so that sums of readings are written as the readings are, and so are repairs."""
     for values in rows.T[:numeric]:
         if (largest := np.abs(values).max()) > SMALLEST:
-            values[:] = values.round(12 - math.floor(math.log10(largest)))
+            values[:] = values.round(_DIGITS - math.floor(math.log10(largest)))
     return rows

@@ -1,8 +1,8 @@
-"""The points that a sensor's latest records give: the change, the trend and the long-term average."""
+"""The points that a sensor's records give: the record, its change, its trend and its long-term average."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,107 +11,106 @@ from explainer.kernels.compiled import Floats, inline_kernel
 SPAN = 10
 """The trend is an exponential moving average with the lag of a mean of this many records."""
 
-_STALE_AFTER = 5  # outliers in a row
+RECORD, CHANGE, TREND, AVERAGE = range(4)
 
 
 @dataclass(slots=True)
-class Observation:
-    """One record, with the points that it gave and their scores."""
+class Observations:
+    """Records of one sensor in one mode, with the points that they gave and their scores."""
 
-    x: Floats
-    time: float | None
     mode: int
-    change: Floats | None = None
-    trend: Floats | None = None
-    scores: dict[str, float] = field(default_factory=dict)  # by the name of the view
-    # These matter only while it is being scored.
-    number: int = 0  # in its sensor's count of records
-    calm: bool = False  # the sensor has not alerted lately
-    filled: Sequence[int] = ()  # the columns whose values were not measured
+    points: Floats  # (4, records, columns), from RECORD to AVERAGE; a point that is not known is NaN
+    times: Floats  # Unix seconds, or NaN
+    scores: Floats  # (views, records), in the order of `VIEWS`; 0 where a view did not score
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def rows(self) -> Floats:
+        return self.points[RECORD]
+
+    def select(self, records: Any) -> "Observations":
+        return Observations(self.mode, self.points[:, records], self.times[records], self.scores[:, records])
+
+    @classmethod
+    def unscored(cls, points: Floats, times: Floats | None = None) -> Self:
+        count = points.shape[1]
+        return cls(0, points, np.full(count, np.nan) if times is None else times, np.empty((0, count)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Observations"]) -> "Observations":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            parts[0].mode,
+            np.concatenate([part.points for part in parts], axis=1),
+            np.concatenate([part.times for part in parts]),
+            np.concatenate([part.scores for part in parts], axis=1),
+        )
 
 
-@dataclass(slots=True)
-class Track:
+class Track(NamedTuple):
     """Where a sensor has just been. Outliers are kept out of it, since they would echo."""
 
     mode: int = 0
-    previous: Floats | None = None  # NaN for a value that was not measured
-    trend: Floats | None = None
-    length: int = 0  # records in the trend
-    skipped: int = 0  # outliers since the last of them
-    averages: dict[int, Floats] = field(default_factory=dict)  # the long-term one in each mode
+    latest: Floats | None = None  # the points of its latest record; NaN for a value that was not measured
+    length: int = 0  # records since it came to this mode
 
-    def change_to(self, x: Floats, mode: int, numeric: int, unmeasured: Sequence[int] = ()) -> Floats | None:
-        """The step from the previous record. A switch of mode or of category has none."""
-        if self.previous is None or mode != self.mode:
-            return None
-        change = x.copy()
-        for column in unmeasured:
-            if column < numeric and not np.isnan(self.previous[column]):
-                change[column] = self.previous[column]
-        return change if _subtract(self.previous, change, numeric) else None
+    def follow(
+        self, rows: Floats, mode: int, numeric: int, unmeasured: Sequence[int] = ()
+    ) -> tuple[Floats, "Track"]:
+        """The points that the rows give, and the track after them. In another mode it starts afresh."""
+        goes_on = self.latest is not None and mode == self.mode
+        latest = self.latest.copy() if self.latest is not None and goes_on else np.zeros((4, rows.shape[1]))
+        length = self.length if goes_on else 0
+        points = np.empty((4, *rows.shape))
+        unknown = [column for column in unmeasured if column < numeric] if unmeasured else None
+        if unknown:
+            latest[RECORD, unknown] = np.nan
+        _follow(rows, numeric, length, latest, points)
+        if unknown:
+            latest[RECORD, unknown] = np.nan
+        return points, Track(mode, latest, length + len(rows))
 
-    def follow(self, x: Floats, mode: int, numeric: int, unmeasured: Sequence[int] = ()) -> Floats | None:
-        """Take x in, and return the trend once it has enough records to be steady."""
-        if mode != self.mode:
-            self.trend = None
-            self.length = 0
-            self.mode = mode
-        self.previous = x
-        if unmeasured:
-            self.previous = x.copy()
-            self.previous[list(unmeasured)] = np.nan
-        self.skipped = 0
-        self.length += 1
-        trend = x.copy()
-        if self.trend is not None:
-            # A plain mean at first, so that no early record weighs too much.
-            _blend(self.trend, trend, 1 / self.length if self.length < SPAN / 2 else 2 / (SPAN + 1), numeric)
-        self.trend = trend
-        return trend if self.length >= SPAN else None
-
-    def skip(self) -> None:
-        self.skipped += 1
-        if self.skipped >= _STALE_AFTER:
-            self.previous = None
-
-    def average(self, trend: Floats, numeric: int) -> Floats:
-        """Take a trend into the long-term average. Called once a span, it lags as a mean of 100 records."""
-        average = trend.copy()
-        if self.mode in self.averages:
-            _blend(self.averages[self.mode], average, 2 / (SPAN + 1), numeric)
-        self.averages[self.mode] = average
-        return average
+    def without_previous(self) -> "Track":
+        """The track on which the next record is no change."""
+        if self.latest is None:
+            return self
+        latest = self.latest.copy()
+        latest[RECORD] = np.nan
+        return self._replace(latest=latest)
 
     def snapshot(self) -> dict[str, Any]:
-        return {
-            "mode": self.mode,
-            "previous": self.previous,
-            "trend": self.trend,
-            "length": self.length,
-            "skipped": self.skipped,
-            "averages": [*map(list, self.averages.items())],
-        }
+        return self._asdict()
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
-        fields: dict[str, Any] = state | {"averages": dict(state["averages"])}
-        return cls(**fields)
+        return cls(**state)
 
 
 @inline_kernel
-def _blend(before: Floats, x: Floats, rate: float, numeric: int) -> None:
-    """Turn x into the next moving average."""
-    for f in range(numeric):
-        x[f] = before[f] + rate * (x[f] - before[f])
-
-
-@inline_kernel
-def _subtract(before: Floats, x: Floats, numeric: int) -> bool:
-    """Turn x into its change, and say whether its categories are the same."""
-    for f in range(numeric):
-        x[f] = 0.0 if np.isnan(before[f]) else x[f] - before[f]
-    same = True
-    for f in range(numeric, len(x)):
-        same = same and x[f] == before[f]
-    return same
+def _follow(rows: Floats, numeric: int, length: int, latest: Floats, points: Floats) -> None:
+    columns = rows.shape[1]
+    for row in range(len(rows)):
+        length += 1
+        # Plain means at first, so that no early record weighs too much.
+        trend_rate = max(2 / (SPAN + 1), 1 / length)
+        average_rate = max(2 / (SPAN * SPAN + 1), 1 / length)
+        has_change = length > 1
+        for f in range(columns):
+            value = rows[row, f]
+            if f < numeric:
+                change = value - latest[RECORD, f]
+                latest[CHANGE, f] = 0.0 if np.isnan(change) else change
+                latest[TREND, f] += trend_rate * (value - latest[TREND, f])
+                latest[AVERAGE, f] += average_rate * (value - latest[AVERAGE, f])
+            else:
+                has_change = has_change and value == latest[RECORD, f]
+                latest[CHANGE, f] = latest[TREND, f] = latest[AVERAGE, f] = value
+            latest[RECORD, f] = value
+        for f in range(columns):
+            points[RECORD, row, f] = latest[RECORD, f]
+            points[CHANGE, row, f] = latest[CHANGE, f] if has_change else np.nan
+            points[TREND, row, f] = latest[TREND, f] if length >= SPAN else np.nan
+            points[AVERAGE, row, f] = latest[AVERAGE, f] if length >= SPAN else np.nan

@@ -1,22 +1,40 @@
-"""Sorting a stretch of records into modes, and leaving out its faults."""
+"""Sorting a stretch of records into modes and blocks, and leaving out its faults."""
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, kernel
-from explainer.kernels.ranking import nth_smallest, whole_blocks
-from monitor.detection.scales import deviation, resolution, steps
-from monitor.detection.stretch import thinned
-from monitor.detection.track import SPAN
+from explainer.kernels.compiled import Floats
+from monitor.detection.resolution import resolution, steps
+from monitor.detection.spacing import distances_to_nth
+from monitor.detection.spread import deviation
+from monitor.detection.stretch import Stretch, thinned
+from monitor.detection.threshold import BLOCK
+from monitor.detection.track import CHANGE, SPAN, Observations, Track
 
 MODE_SHARE = 0.15
 """Rows of a warm-up that stand apart are faults while they are fewer than this, and a mode beyond it."""
 
 MOST_MODES = 5
 
-_CLEAR_GAP = 4.0  # times the width of the rows on either side
+CLEAR_GAP = 4.0
+"""How many times wider than the rows beside it a gap between two modes is."""
+
 _IN_TRANSIT = 0.04  # the share of rows that may lie in a gap
 _BEYOND_USUAL = 2.5  # scaled units
 _BEYOND_TAIL = 3.0
+
+
+def as_blocks(stretch: Stretch, members: np.ndarray, numeric: int) -> list[Observations]:
+    """The points that these rows of the stretch would have given, each sensor's in blocks of their own."""
+    blocks = {}
+    for sensor in dict.fromkeys(stretch.sensors[members].tolist()):
+        own = np.flatnonzero(stretch.sensors == sensor)
+        kept = np.flatnonzero(members[own])
+        points, _ = Track().follow(stretch.rows[own[kept]], 0, numeric)
+        points[CHANGE, 1:][np.diff(kept) > 1] = np.nan
+        seen = Observations.unscored(points, stretch.times[own[kept]])
+        for start in range(0, len(kept), BLOCK):
+            blocks[own[kept[start]]] = seen.select(slice(start, start + BLOCK))
+    return [blocks[position] for position in sorted(blocks)]
 
 
 def split_modes(values: Floats, fewest: int) -> np.ndarray:
@@ -25,7 +43,7 @@ def split_modes(values: Floats, fewest: int) -> np.ndarray:
     mode = 0
     while mode <= modes.max() < MOST_MODES - 1:
         members = np.flatnonzero(modes == mode)
-        gaps = [widest_gap(column, fewest) for column in values[members].T]
+        gaps = [_widest_gap(column, fewest) for column in values[members].T]
         feature = max(range(len(gaps)), key=lambda f: gaps[f][0])
         if gaps[feature][0]:
             modes[members[values[members, feature] > gaps[feature][1]]] = modes.max() + 1
@@ -34,7 +52,7 @@ def split_modes(values: Floats, fewest: int) -> np.ndarray:
     return modes
 
 
-def widest_gap(values: Floats, fewest: int) -> tuple[float, float]:
+def _widest_gap(values: Floats, fewest: int) -> tuple[float, float]:
     """How clear the clearest gap is that has so many values on each side, and its middle; 0 if none is.
 
     Values that cross a gap more than once in a trend's span are flicker, and not two modes.
@@ -54,7 +72,7 @@ def widest_gap(values: Floats, fewest: int) -> tuple[float, float]:
     best = clearness.argmax()
     middle = (ordered[lower[best]] + ordered[upper[best]]) / 2
     crossings = np.count_nonzero(np.diff(values > middle))
-    is_gap = clearness[best] > _CLEAR_GAP and crossings * SPAN <= len(values)
+    is_gap = clearness[best] > CLEAR_GAP and crossings * SPAN <= len(values)
     return (float(clearness[best]), float(middle)) if is_gap else (0.0, 0.0)
 
 
@@ -63,7 +81,9 @@ def stand_apart(values: Floats) -> np.ndarray:
     if len(values) < 3 * SPAN:
         return np.zeros(len(values), bool)
     landmarks = thinned(values, 128)
-    reach = np.sqrt(_reach2(np.ascontiguousarray(values), landmarks.T.copy(), 1 / _robust_scale(values)))
+    reach = distances_to_nth(
+        values, landmarks, 1 / _robust_scale(values), int(MODE_SHARE * len(landmarks)) + 1
+    )
     usual, upper, most = np.quantile(reach, [0.5, 0.75, 1 - MODE_SHARE])
     return reach > max(usual + _BEYOND_USUAL, usual + _BEYOND_TAIL * (upper - usual), most)
 
@@ -75,21 +95,3 @@ def _robust_scale(values: Floats) -> Floats:
     noise = np.sqrt(np.square(np.diff(values, axis=0)).mean(axis=0) / 2)
     smoothness = np.clip(scale / np.where(noise > 0, noise, np.inf), 1, 4)
     return np.maximum(scale * smoothness, resolution(values))
-
-
-@kernel
-def _reach2(rows: Floats, landmarks: Floats, weights: Floats) -> Floats:
-    """Each row's squared distance to the nearest 15% of the landmarks (features, count)."""
-    count = landmarks.shape[1]
-    reach2 = np.empty(len(rows))
-    d2 = np.full(whole_blocks(count), np.inf)
-    for row in range(len(rows)):
-        for i in range(count):
-            d2[i] = 0.0
-        for f in range(len(weights)):
-            value = rows[row, f]
-            weight = weights[f]
-            for i in range(count):
-                d2[i] += ((value - landmarks[f, i]) * weight) ** 2
-        reach2[row] = nth_smallest(d2, int(MODE_SHARE * count) + 1)
-    return reach2

@@ -61,6 +61,7 @@ def repair_alert(
     method: RepairMethod = "sparse",
 ) -> AlertRepairs:
     past = _RepairState(*repair_state) if repair_state else _RepairState(0, scored.score, [])
+    filled = [*filled, *(layout.names[column] for column in scored.unlearned)]
     repairer = _AlertRepairer(scored, layout, _translator(layout, settings, filled), past, method)
     if not repair_state:
         return repairer.search(still_valid=None)

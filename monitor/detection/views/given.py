@@ -1,15 +1,14 @@
 """A record less what its other features usually are, given the fixed ones."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats, kernel
 from monitor.detection.columns import Columns
-from monitor.detection.scales import deviation
+from monitor.detection.spread import deviation
 from monitor.detection.stretch import thinned
-from monitor.detection.track import Observation, Track
+from monitor.detection.track import Observations
 from monitor.detection.views.record import record_scales
 from monitor.detection.views.relation import InRangeView
 from monitor.detection.views.view import Facts
@@ -38,31 +37,31 @@ class GivenView(InRangeView):
     def is_wanted(cls, settings: Settings, columns: Columns) -> bool:
         return bool(columns.given)
 
-    def transform(self, seen: Observation, track: Track) -> Floats | None:
-        return self._residual(seen.x) if self.margin and self.is_in_range(seen.x) else None
+    def points(self, seen: Observations) -> Floats:
+        points = super().points(seen)
+        for row in np.flatnonzero(~np.isnan(points[:, 0])).tolist():
+            points[row] = self._residual(points[row])
+        return points
 
     def _residual(self, x: Floats, skip_from: int = 0, skip_to: int = 0) -> Floats:
         return _residual(self._rows, self._weights, self._fixed, self.columns.numeric, x, skip_from, skip_to)
 
     def refit(self, facts: Facts) -> None:
         scales = record_scales(facts)
-        rows = self._rows = facts.remembered
-        self._weights = np.append(1 / scales, self.columns.category_weights)
+        rows = self._rows = facts.records
+        self._weights = np.append(1 / scales, facts.category_weights)
         gap = len(rows) // _HELD_OUT
         positions = thinned(np.arange(len(rows)), self.index.capacity).tolist()
         residuals = np.array([self._residual(rows[at], at - gap, at + gap + 1) for at in positions])
         left = deviation(residuals[:, : self.columns.numeric])
-        explained = left < _EXPLAINED * facts.level
+        explained = left < _EXPLAINED * facts.spread.level
         if not explained.any():
             self.clear()
             self._rows = rows[:0].copy()
             return
-        self.measure_range(facts.records)
+        self.measure_range(rows)
         self.load(residuals)
-        self.scale_by(np.where(explained, np.maximum(left, facts.least), scales))
-
-    def rehearse(self, observations: Sequence[Observation]) -> None:
-        self.hold_out(self.index.rows())
+        self.scale_by(np.where(explained, np.maximum(left, facts.least), scales), facts.category_weights)
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"known": self._rows, "known_weights": self._weights}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
-from monitor.detection.track import Observation
+from monitor.detection.track import Observations
 from monitor.detection.views.view import Facts, View
 
 
@@ -12,15 +12,16 @@ class RecordView(View):
 
     name = "record"
     share = 1.0
-    floor = 0.55
+    floor = 0.5
+    caution = 1.0
     judges_with_few = True
 
-    def point(self, seen: Observation) -> Floats:
-        return seen.x
+    def points(self, seen: Observations) -> Floats:
+        return seen.rows
 
     def refit(self, facts: Facts) -> None:
-        self.scale_by(record_scales(facts))
+        self.scale_by(record_scales(facts), facts.category_weights)
 
 
 def record_scales(facts: Facts) -> Floats:
-    return np.max([facts.level * facts.spread.widening, facts.jump, facts.least], axis=0)
+    return np.maximum(facts.spread.level * facts.widening, facts.least)

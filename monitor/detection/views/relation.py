@@ -1,39 +1,38 @@
 """A record whose values are each in range, but do not belong together."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import Columns
-from monitor.detection.scales import straying
-from monitor.detection.track import Observation, Track
+from monitor.detection.spacing import usual_distance
+from monitor.detection.track import Observations
 from monitor.detection.views.record import RecordView
 from monitor.detection.views.view import Facts, View
 from monitor.settings import Settings
 
+_THIN = 0.6  # scaled units between neighbours, beyond which it sees no more than the record view
+_EDGE = 0.01  # the share of the rows that lie beyond each end of the usual range
+
 
 class InRangeView(View):
-    """A view that judges only where certain features are within their usual range."""
+    """A view of the record view's rows, which judges only where certain features are in their usual range."""
+
+    learns = False
 
     def __init__(self, settings: Settings, columns: Columns) -> None:
         super().__init__(settings, columns)
         self._bounded = np.array(columns.given or range(columns.numeric))
         self._range = np.zeros((2, len(self._bounded)))
 
-    def is_in_range(self, x: Floats) -> bool:
-        values = x[self._bounded]
-        return bool(((self._range[0] <= values) & (values <= self._range[1])).all())
+    def points(self, seen: Observations) -> Floats:
+        values = seen.rows[:, self._bounded]
+        is_in_range = ((self._range[0] <= values) & (values <= self._range[1])).all(axis=1, keepdims=True)
+        return np.where(is_in_range, seen.rows, np.nan)
 
     def measure_range(self, records: Floats) -> None:
-        self._range = np.quantile(records[:, self._bounded], [0.01, 0.99], axis=0)
-
-    def start(self, observations: Sequence[Observation]) -> None:
-        """Its rows come from the record view, in `refit`."""
-
-    def accept(self, observations: Sequence[Observation]) -> None:
-        self.clear()
+        self._range = np.quantile(records[:, self._bounded], [_EDGE, 1 - _EDGE], axis=0)
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"range": self._range, "given": self.columns.given}
@@ -51,32 +50,25 @@ class RelationView(InRangeView):
     name = "relation"
     note = "given the other readings"
     like = RecordView.name
-    share = 1 / 2
+    share = 1.0
     floor = 0.12
-    caution = 0.8
+    caution = 0.7
 
     @classmethod
     def is_wanted(cls, settings: Settings, columns: Columns) -> bool:
         return columns.numeric > 1 and not columns.given and not settings.threshold
 
-    def point(self, seen: Observation) -> Floats | None:
-        return seen.x if self.margin else None
-
-    def transform(self, seen: Observation, track: Track) -> Floats | None:
-        return seen.x if self.margin and self.is_in_range(seen.x) else None
-
     def refit(self, facts: Facts) -> None:
-        scales = np.maximum(facts.level, facts.least)
-        floor = (facts.least / scales)[facts.level > 0].max(initial=0.0)  # one step is no broken relation
-        if floor < RecordView.floor and len(facts.records) > 1:
-            floor = max(floor, straying(self.columns.values(facts.records), scales))
-        if floor >= RecordView.floor:
+        level = facts.spread.level
+        scales = np.maximum(level, facts.least)
+        one_step = (facts.least / scales)[level > 0].max(initial=0.0)  # which is no broken relation
+        values = facts.records[:, : self.columns.numeric]
+        floor = one_step
+        if floor < _THIN and len(values) > 1:
+            floor = max(floor, usual_distance(values, 1 / scales, 1))
+        if floor < _THIN:
+            self.measure_range(facts.records)
+            self.load(facts.records)
+            self.scale_by(scales, facts.category_weights, floor)
+        else:
             self.clear()
-            return
-        self.measure_range(facts.records)
-        is_new = not self.margin
-        if is_new:
-            self.load(facts.remembered)
-        self.scale_by(scales, least_floor=floor)
-        if is_new:
-            self.hold_out(facts.remembered)

@@ -1,6 +1,6 @@
 """Judging a record against the same time of day or week."""
 
-from collections.abc import Sequence
+import math
 from datetime import UTC, datetime
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import Columns
+from monitor.detection.resolution import resolution
 from monitor.detection.sample import Sample
-from monitor.detection.scales import deviation, resolution
-from monitor.detection.track import Observation, Track
+from monitor.detection.spread import deviation
+from monitor.detection.track import Observations
 from monitor.detection.views.view import View
 from monitor.settings import Settings
 
@@ -28,8 +29,7 @@ class SeasonView(View):
 
     name = "season"
     share = 1 / 8
-    floor = 0.5
-    least_margin = 1.0
+    caution = 1.5
     is_momentary = True
     is_shared = True
 
@@ -39,34 +39,44 @@ class SeasonView(View):
         self._zone = settings.zone or UTC
         self._length = LENGTHS[settings.season]
         self._hour: float | None = None  # for which the memory is loaded, counted in local time from 1970
-        self.start([])
+        self._forget()
 
     @classmethod
     def is_wanted(cls, settings: Settings, columns: Columns) -> bool:
         return settings.season != "none"
 
-    def transform(self, seen: Observation, track: Track) -> Floats | None:
-        if seen.time is None:
-            return None
-        hour = self._local(seen.time) // HOUR
-        if hour != self._hour:
-            self._hour = hour
-            self._load((hour + 0.5) * HOUR)
-        return seen.x
+    def transform(self, seen: Observations) -> Floats:
+        """Up to the next hour, which has another memory."""
+        points = seen.rows.copy()
+        for row, time in enumerate(seen.times.tolist()):
+            if math.isnan(time):
+                points[row] = np.nan
+            elif (hour := self._local(time) // HOUR) != self._hour:
+                if row:
+                    return points[:row]
+                self._hour = hour
+                self._load((hour + 0.5) * HOUR)
+        return points
 
-    def learn(self, seen: Observation) -> None:
-        if seen.time is not None and self._sample.draws():
-            self._sample.add(np.append(self._local(seen.time), seen.x))
+    def learn(self, seen: Observations, scores: Floats | None = None) -> None:
+        for time, x in zip(seen.times.tolist(), seen.rows, strict=True):
+            if not math.isnan(time) and self._sample.draws():
+                self._sample.add(np.append(self._local(time), x))
 
-    def start(self, observations: Sequence[Observation]) -> None:
+    def add_peak(self, peak: float) -> None:
+        """It earns nothing, since each hour has another memory."""
+
+    def start(self, seen: Observations) -> None:
+        self._forget()
+        self.learn(seen)
+
+    def accept(self, seen: Observations) -> None:
+        """A new normal has shown only some hours, and at the others the old one would go on alerting."""
+        self.start(seen)
+
+    def _forget(self) -> None:
         self._sample = Sample(1 + self.columns.count, 2 * self.settings.window, _HORIZON)
         self._hour = None
-        for seen in observations:
-            self.learn(seen)
-
-    def accept(self, observations: Sequence[Observation]) -> None:
-        """A new normal has shown only some hours, and at the others the old one would go on alerting."""
-        self.start(observations)
 
     def rows(self) -> Floats:
         return self._sample.rows[:, 1:]
@@ -90,7 +100,7 @@ class SeasonView(View):
         least = _UNPROVEN * deviation(columns.values(every)) / len(np.unique(cycles[near]))
         scales = [deviation(columns.values(every[near])), least, resolution(every[:, : columns.numeric])]
         self.load(every[near])
-        self.scale_by(np.max(scales, axis=0))
+        self.scale_by(np.max(scales, axis=0), columns.category_weights)
 
     def snapshot(self) -> dict[str, Any]:
         clock = [self.settings.season, self.settings.timezone]

@@ -1,6 +1,5 @@
-"""What all views share. A new one gives its `name` and its `point`, and overrides what else it must."""
+"""What all views share. A new one gives its `name` and its `points`, and overrides what else it must."""
 
-from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -8,27 +7,30 @@ import numpy as np
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import IGNORED, Columns
 from monitor.detection.memory import Memory
-from monitor.detection.scales import Spread, deviation, resolution
+from monitor.detection.resolution import resolution
+from monitor.detection.spread import Spread, deviation
 from monitor.detection.stretch import thinned
-from monitor.detection.track import Observation, Track
+from monitor.detection.track import Observations
 from monitor.settings import Settings
+
+_MOST_WIDENING = 2.3
 
 
 class Facts(NamedTuple):
     """What a mode's history shows, from which each view takes its scales."""
 
-    remembered: Floats  # the rows of the record view's memory
-    records: Floats  # an even sample of the history, in the order of time
-    changes: Floats  # of those records
-    trends: Floats  # likewise
-    is_old: np.ndarray  # which of them are the long-term normal
+    records: Floats  # the memory of the record view, in the order of time
+    trends: Floats  # and that of the trend view
     length: int  # of the history, in records
     spread: Spread
-    # The rest have a value for each numeric feature.
-    level: Floats  # the deviation, or more if there is a heavy tail
-    jump: Floats  # about the deviation for noise, and more for a feature that moves in rare steps
-    least: Floats  # the resolution, or the spread of a resting feature's bursts
-    at_rest: Floats  # the share of records that have the median value
+    least: Floats  # each numeric feature's least scale: its resolution, or the spread of its bursts
+    at_rest: Floats  # the share of the records in which it has its median value
+    category_weights: Floats
+
+    @property
+    def widening(self) -> Floats:
+        """A feature that is still wandering has not shown its whole range."""
+        return 1 + _MOST_WIDENING * self.spread.unproven
 
 
 class View(Memory):
@@ -43,8 +45,10 @@ class View(Memory):
     """Said in brackets after the summary of a repair."""
     like: ClassVar[str] = ""
     """The view whose points are the same as this one's, so that a habit in either holds in both."""
+    learns: ClassVar[bool] = True
+    """Whether its memory is of its own points. If not, `refit` loads it, and it scores only once loaded."""
     is_smooth: ClassVar[bool] = False
-    """Whether it needs the trend. The record joins that once the views before it have found it normal."""
+    """Whether it is an average. A record that only such a view finds an outlier joins the averages."""
     is_difference: ClassVar[bool] = False
     """Whether a point is the record less an expected value, which an alert then adds back."""
     is_momentary: ClassVar[bool] = False
@@ -61,43 +65,49 @@ class View(Memory):
     def is_wanted(cls, settings: Settings, columns: Columns) -> bool:
         return True
 
-    def point(self, seen: Observation) -> Floats | None:
-        """The point to learn for a record, or None if there is none."""
-        return None
+    def points(self, seen: Observations) -> Floats:
+        """A point for each record; NaN where there is none."""
+        raise NotImplementedError
 
-    def transform(self, seen: Observation, track: Track) -> Floats | None:
-        """The point to score for a record, or None if it is not to be scored."""
-        return self.point(seen)
+    def transform(self, seen: Observations) -> Floats:
+        """The points to score now: those of all the records, or of the first one or more."""
+        return self.points(seen)
 
-    def learn(self, seen: Observation) -> None:
-        if (point := self.point(seen)) is not None:
-            self.offer(point, seen.scores.get(self.name, 0.0))
+    def stride(self, calm: bool) -> int:
+        """One record in so many is scored. A calm sensor is one that has not alerted lately."""
+        return 1
+
+    def learn(self, seen: Observations, scores: Floats) -> None:
+        if self.learns:
+            was_scored = scores > 0
+            self.offer(self.points(seen)[was_scored], scores[was_scored])
 
     def refit(self, facts: Facts) -> None:
         """Let the scales follow what has been learned."""
         rows = self.index.rows()
         if len(rows):
             least = resolution(rows[:, : self.columns.numeric])
-            self.scale_by(np.maximum(deviation(self.columns.values(rows)), least))
+            self.scale_by(np.maximum(deviation(self.columns.values(rows)), least), facts.category_weights)
 
-    def start(self, observations: Sequence[Observation]) -> None:
-        """Start afresh from normal records. `refit` and `rehearse` follow."""
-        self.load(self.points(observations))
+    def start(self, seen: Observations) -> None:
+        """Start afresh from normal records. `refit` follows."""
+        if self.learns:
+            self.load(self.known_points(seen))
 
-    def rehearse(self, observations: Sequence[Observation]) -> None:
-        self.hold_out(self.points(observations))
+    def accept(self, seen: Observations) -> None:
+        """Add a new normal to the old one. `refit` follows."""
+        if self.learns:
+            points = thinned(self.known_points(seen), max(self.index.capacity // 2, 2 * self.index.k))
+            self.offer(points, np.full(len(points), np.inf))
+        else:
+            self.clear()
 
-    def accept(self, observations: Sequence[Observation]) -> None:
-        """Add a new normal to the old one."""
-        for point in thinned(self.points(observations), max(self.index.capacity // 2, 2 * self.index.k)):
-            self.offer(point, np.inf)
+    def known_points(self, seen: Observations) -> Floats:
+        points = self.points(seen)
+        return points[~np.isnan(points[:, 0])]
 
-    def points(self, observations: Sequence[Observation]) -> Floats:
-        points = [point for point in map(self.point, observations) if point is not None]
-        return np.array(points).reshape(-1, self.columns.count)
-
-    def scale_by(self, scales: Floats, categories: bool = True, least_floor: float = 0.0) -> None:
-        weights = self.columns.category_weights
-        self.rescale(
-            np.append(1 / scales, weights if categories else np.full(len(weights), IGNORED)), least_floor
-        )
+    def scale_by(self, scales: Floats, category_weights: Floats | None, floor: float = 0.0) -> None:
+        """Without weights of their own, the categories do not count."""
+        if category_weights is None:
+            category_weights = np.full(self.columns.count - len(scales), IGNORED)
+        self.rescale(np.append(1 / scales, category_weights), floor)

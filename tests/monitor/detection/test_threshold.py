@@ -3,17 +3,15 @@
 import numpy as np
 import pytest
 
-from monitor.detection.threshold import NOT_QUIET, earned_margin
+from monitor.detection.threshold import PRIOR_PEAKS, earned_margin
 from tests.support.signals import noise, watch
 
 
 def test_the_prior_holds_until_quiet_blocks_have_earned_more():
-    margins = [earned_margin(np.full(blocks, 4.0), prior=1.0) for blocks in (0, 2, 20, 200)]
-    assert margins[0] == 1.0
-    assert margins == sorted(set(margins))
-    assert margins[-1] > 4
-    assert earned_margin(np.ones(200), prior=1.0) == 1.0
-    assert earned_margin(np.array([4.0, *[NOT_QUIET] * 9] * 20), prior=1.0) == 1.0
+    margins = [earned_margin([*PRIOR_PEAKS, *[4.0] * blocks]) for blocks in (0, 1, 5)]
+    assert margins[0] == margins[1] == 0 < margins[2]
+    assert earned_margin([1.0] * 160) == 0
+    assert earned_margin([4.0] * 160) < earned_margin([1.0, 1.0, 4.0] * 50)
 
 
 def test_a_key_with_heavy_tails_earns_its_way_to_few_incidents():

@@ -17,8 +17,8 @@ class LagView(View):
     is_difference = True
     is_momentary = True
 
-    def point(self, seen):
-        return seen.x - seen.time
+    def points(self, seen):
+        return seen.rows - seen.times[:, None]
 
 
 def clock(seconds):

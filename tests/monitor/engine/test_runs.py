@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from connectors.events import encode
 from connectors.records import FileRow, KafkaOffset, Record, Rejection
-from monitor.detection.mode import Mode
+from monitor.detection.habits import Habits
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.runs import plan_runs
@@ -100,7 +100,7 @@ def test_a_failure_names_its_own_record_though_the_window_ran_ahead(monkeypatch)
     engine, random = Engine(**SMALL, threshold=50), np.random.default_rng(0)
     records = [Record({"a": random.normal()}, KafkaOffset("in", 2, offset)) for offset in range(100)]
     list(engine.process_all(records[:50]))
-    fatal = records[70].fields["a"]
-    monkeypatch.setattr(Mode, "notice_resolution", lambda mode, x: 1 / 0 if x[0] == fatal else None)
+    records[70].fields["a"] = 1e6
+    monkeypatch.setattr(Habits, "is_familiar", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError, match="partition=2 offset=70"):
         list(engine.process_all(records[50:]))

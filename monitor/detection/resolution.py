@@ -1,0 +1,43 @@
+"""How finely a sensor's readings are written, below which no difference means anything."""
+
+import numpy as np
+
+from explainer.kernels.compiled import Floats
+
+SMALLEST = 1e-60
+"""The least scale, which keeps every squared, scaled distance finite."""
+
+_MOST_PLACES = 12
+_FINEST_SHARE = 0.005  # of a constant's value, or of its last decimal place if that is more
+
+
+def steps(rows: Floats) -> Floats:
+    """The median gap between each feature's distinct values; 0 for a constant one."""
+    ordered = np.sort(rows.T, axis=1)
+    gaps = np.sort(np.diff(ordered, axis=1, prepend=ordered[:, :1]), axis=1)
+    return gaps[np.arange(len(gaps)), len(rows) - 1 - np.count_nonzero(gaps, axis=1) // 2]
+
+
+def resolution(rows: Floats) -> Floats:
+    """Each feature's step. One with only two values may have had a fault, so its digits count too."""
+    found = steps(rows)
+    low = rows.min(axis=0)
+    high = rows.max(axis=0)
+    for feature in np.flatnonzero(found == high - low).tolist():
+        guess = written_step(low.item(feature), high.item(feature))
+        found[feature] = min(found[feature], 3 * guess) or guess
+    return np.maximum(found, SMALLEST)
+
+
+def written_step(constant: float, other: float | None) -> float:
+    """A guess at the resolution of a sensor that has shown only these values; with one, the finest likely.
+
+    It is their last decimal place, but not so fine that rounding noise would count as a jump.
+    """
+    written = _last_place(constant)
+    finest = _FINEST_SHARE * max(written, abs(constant))
+    return finest if other is None else max(min(written, _last_place(other)), finest)
+
+
+def _last_place(value: float) -> float:
+    return 10.0 ** -next((n for n in range(_MOST_PLACES) if round(value, n) == value), _MOST_PLACES)

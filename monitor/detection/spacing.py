@@ -1,0 +1,47 @@
+"""How far rows lie from each other."""
+
+import numpy as np
+
+from explainer.kernels.compiled import Floats, inline_kernel
+from explainer.kernels.ranking import nth_smallest, whole_blocks
+from monitor.detection.stretch import thinned
+
+_MEASURED = 32  # rows of each half
+_USUAL = 0.9  # the share of rows that are within the usual distance
+_ROOM = 1.0
+
+
+def usual_distance(values: Floats, weights: Floats, k: int) -> float:
+    """How far a new row is likely to be from its k-th neighbour among these, which are in the order of time.
+
+    Each half is measured against the other, or a row's neighbours in time would vouch for it.
+    """
+    older, newer = np.array_split(values, 2)
+    distances = [
+        distances_to_nth(thinned(own, _MEASURED), other, weights, (min(k // 2, len(other)) or 1))
+        for own, other in ((older, newer), (newer, older))
+    ]
+    ordered = np.sort(np.concatenate(distances))
+    return _ROOM * ordered.item(int(_USUAL * len(ordered)))
+
+
+def distances_to_nth(rows: Floats, others: Floats, weights: Floats, n: int) -> Floats:
+    """From each row to the n-th nearest of the others, counting from 1."""
+    distances = np.empty(len(rows))
+    squares = np.full(whole_blocks(len(others)), np.inf)
+    _measure(np.ascontiguousarray(rows), others.T.copy(), weights, n, squares, distances)
+    return distances
+
+
+@inline_kernel
+def _measure(rows: Floats, others: Floats, weights: Floats, n: int, squares: Floats, out: Floats) -> None:
+    features, count = others.shape
+    for row in range(len(rows)):
+        for i in range(count):
+            squares[i] = 0.0
+        for f in range(features):
+            value = rows[row, f]
+            weight = weights[f]
+            for i in range(count):
+                squares[i] += ((value - others[f, i]) * weight) ** 2
+        out[row] = np.sqrt(nth_smallest(squares, n))
