@@ -87,7 +87,8 @@ class Monitor:
         snooze or its undo is for all keys. ValueError says why it cannot be applied.
         """
         name = None if key is None else as_label("the key", _plain(key)) or ""
-        if name is None and not self.settings.key and verdict in ("normal", "fault", "reset"):
+        unkeyed = self._engine.states.get("")
+        if name is None and unkeyed and "" in unkeyed.sensors:
             name = ""
         given = Feedback.checked(verdict=verdict, key=name, note=note, incident=incident, duration=duration)
         answer = self._engine.feedback(given)

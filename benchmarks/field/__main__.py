@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.field import detectors, forest
+from benchmarks.field.operator import inlier_with_operator
 from benchmarks.field.runs import evaluate, on_each, usual_and_best
 from benchmarks.field.series import Series, read_index
 from benchmarks.field.tables import Results, family_tables, means_table
@@ -25,6 +26,7 @@ class Detector(NamedTuple):
 DETECTORS = {
     "inlier": Detector("Inlier", partial(on_each, detectors.inlier_defaults), is_peer=False),
     "sensitivity": Detector("Inlier", partial(on_each, detectors.inlier_sensitivities), is_peer=False),
+    "operator": Detector("Inlier", partial(on_each, inlier_with_operator), is_peer=False),
     "trees": Detector("HalfSpaceTrees", partial(on_each, detectors.half_space_trees), is_peer=True),
     "zscore": Detector("rolling z-score", partial(on_each, detectors.rolling_z_score), is_peer=True),
     "forest": Detector("Random Cut Forest", detectors.random_cut_forest, is_peer=True),
@@ -46,7 +48,8 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         choices=DETECTORS,
         default=["inlier", "trees", "zscore", "forest"],
-        help="inlier is the defaults, and sensitivity is that setting's three points (default: all but it)",
+        help="inlier is the defaults, sensitivity is that setting's three points, and operator is the "
+        "defaults with feedback from the labels (default: inlier and the peers)",
     )
     parser.add_argument("--families", nargs="+", metavar="FAMILY", help="run only these (default: all)")
     parser.add_argument(

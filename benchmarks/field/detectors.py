@@ -31,13 +31,18 @@ def inlier_sensitivities(series: Series) -> Alerts:
     return {f"sensitivity {level}": _monitor_alerts(series, sensitivity=level) for level in SENSITIVITIES}
 
 
-def _monitor_alerts(series: Series, **settings: Any) -> np.ndarray:
+def monitor_for(series: Series, **settings: Any) -> tuple[Monitor, list[dict[str, Any]]]:
+    """A monitor that is told only the columns and the warm-up, and the records to give it."""
     table = series.records()
     if TIME in table:
         settings["time"] = TIME
     features = [name for name in table if name != TIME]
-    monitor = Monitor(features=features, warmup=series.warmup, **settings)
-    return np.array([monitor.process(record).alert for record in table.to_dict("records")])
+    return Monitor(features=features, warmup=series.warmup, **settings), table.to_dict("records")
+
+
+def _monitor_alerts(series: Series, **settings: Any) -> np.ndarray:
+    monitor, records = monitor_for(series, **settings)
+    return np.array([monitor.process(record).alert for record in records])
 
 
 def half_space_trees(series: Series) -> Alerts:

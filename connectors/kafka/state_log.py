@@ -39,7 +39,7 @@ class StateLog:
 
     def __init__(self, topic: Topic, partition: int, version: int) -> None:
         self._topic = topic
-        self._partition = partition
+        self.partition = partition
         self._version = version
         self._parts: dict[str, set[bytes]] = {}  # the parts of each name that exist in the topic
         self._sides: dict[str, bytes] = {}
@@ -88,7 +88,7 @@ class StateLog:
         return [self._message(name, part, None) for part in sorted(self._parts.pop(name, ()))]
 
     def _message(self, name: str, part: bytes, chunk: bytes | None) -> Outgoing:
-        return Outgoing(self._topic.name, part + b":" + name.encode(), chunk, partition=self._partition)
+        return Outgoing(self._topic.name, part + b":" + name.encode(), chunk, partition=self.partition)
 
     def _join(self, name: str, parts: dict[bytes, bytes]) -> tuple[bytes, int, bytes]:
         """The value's side, its version and the value itself."""

@@ -65,8 +65,10 @@ def add_alert(
     outcome.events = [*outcome.events, alert]
     if incident:
         incident.extend(alert, sensor.records, time)
+        incident.detector_records = incident.detector_records[0], sensor.history.records
     else:
         incident = sensor.incident = Incident.begin(alert, sensor.records, time)
+        incident.detector_records = sensor.history.records, sensor.history.records
         incident.departure = find_departure(alert, scored, layout)
         outcome.events.append(incident.opened(notes.most_alike(incident.departure, scored, layout)))
     incident.repair_state = repairs.repair_state

@@ -352,14 +352,19 @@ class Engine:
         state = self.states.get(key)
         return state.snapshot() if state else None
 
-    def restore(self, key: str, snapshot: dict[str, Any]) -> None:
+    def restore(self, key: str, snapshot: dict[str, Any], source: Source | None = None) -> list[Event]:
+        """Returns the ends of notices for features that the settings leave out. Their key is `unsaved`."""
         state = KeyState(self.settings)
-        state.restore(snapshot, self.clock)
+        endings, change = state.restore(snapshot, self.clock)
+        self._warnings.note_change(change)
+        if endings:
+            self.unsaved.add(key)
         self.states[key] = state
         if self.silence:
             self.silence.adopt(key, state)
         for sensor in state.sensors.values():
             self._notes.include(key, sensor)
+        return [ending.model_copy(update={"source": describe_source(source)}) for ending in endings]
 
     def _new_state(self, window_key: str) -> KeyState:
         state = KeyState(self.settings)

@@ -37,7 +37,7 @@ class IncidentOutline(NamedTuple):
 
     id: str
     started: float | None
-    first_record: int
+    first_record: int  # as the detector counts
     last_record: int
     departure: Departure
 
@@ -55,6 +55,7 @@ class Incident:
     peak_score: float
     repair_state: Any = None  # what `repair_alert` keeps from one alert to the next
     departure: Departure = field(default_factory=dict)  # at its first alert
+    detector_records: tuple[int, int] = (0, 0)  # the first and the last, without those that it never got
     is_fault: bool = False  # an operator has said so
 
     @classmethod
@@ -73,9 +74,7 @@ class Incident:
     def outline(self) -> IncidentOutline:
         # One that an earlier release opened has only its latest alert to go by.
         departure = self.departure or repaired_departure(self.latest, Kinds({}))
-        return IncidentOutline(
-            self.latest.incident, self.first_time, self.first_record, self.last_record, departure
-        )
+        return IncidentOutline(self.latest.incident, self.first_time, *self.detector_records, departure)
 
     def opened(self, similar: Similar | None = None) -> IncidentEvent:
         return self._event("incident.opened", similar=similar)
@@ -105,6 +104,7 @@ class Incident:
             "peak_score": self.peak_score,
             "memo": self.repair_state,
             "departure": self.departure,
+            "detector_records": list(self.detector_records),
             "is_fault": self.is_fault,
         }
 
@@ -120,5 +120,6 @@ class Incident:
             peak_score=state["peak_score"],
             repair_state=state["memo"],
             departure=state.get("departure", {}),
+            detector_records=tuple(state.get("detector_records", (0, 0))),
             is_fault=state.get("is_fault", False),
         )

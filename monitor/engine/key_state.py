@@ -6,14 +6,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from connectors.records import InputError, Refused
+from connectors.events import Event
+from connectors.records import Refused
 from explainer.kernels.compiled import Floats
 from monitor.detection.adaptive import DELAY, AdaptiveDetector
 from monitor.detection.detector import Detector, ScoredPoint
 from monitor.detection.plain import PlainDetector
+from monitor.engine.feature_changes import can_resume_inference, find_changes, with_new_names
 from monitor.engine.incidents import IncidentOutline
 from monitor.engine.sensor import Sensor
 from monitor.features.assembly import WholeRecord
+from monitor.features.awaited import named_features, take_arrivals
 from monitor.features.inference import INFERENCE_RECORDS, FeatureInference
 from monitor.features.kinds import Kinds
 from monitor.features.layout import Layout
@@ -43,6 +46,7 @@ class KeyState:
         self, settings: Settings, detector_type: Callable[[Settings, Layout], Any] | None = None
     ) -> None:
         self._detector_type = detector_type or (PlainDetector if settings.plain else AdaptiveDetector)
+        self._adds_features = detector_type is None  # a stand-in cannot
         self._settings = settings
         self._fills = settings.fills_missing
         self._holds = settings.holds_missing
@@ -106,6 +110,8 @@ class KeyState:
         if self.detector is None:
             self._infer_from(sensor, fields, time)
             return None, ()
+        if self.layout.awaited:
+            self._add_arrivals(fields)
         if self.layout.categories:
             self._bound_categories(self.detector)
         x, filled = self.layout.read(fields)
@@ -130,9 +136,11 @@ class KeyState:
         return self.detector.process(x, time, sensor.history, sensor.name, columns), filled
 
     def process_all(
-        self, sensor: Sensor, records: Iterable[Mapping[str, Any]], times: Sequence[float | None]
+        self, sensor: Sensor, records: Sequence[Mapping[str, Any]], times: Sequence[float | None]
     ) -> Iterator[ScoredPoint] | None:
         """What is scored for each; None, with nothing done, if they must be processed one by one."""
+        if self.layout.awaited and any(name in fields for fields in records for name in self.layout.awaited):
+            return None
         if not (self.detector and self.detector.ready) or (rows := self.layout.read_all(records)) is None:
             return None
         if self._watches_health and not sensor.health.observe_all(rows, self.layout):
@@ -151,10 +159,14 @@ class KeyState:
         self, sensor: Sensor, incident: IncidentOutline, verdict: Literal["normal", "fault"], label: str
     ) -> bool:
         """Tell the detector what an incident was. False if it does not remember the incident."""
-        return False
+        detector = self.detector
+        return detector is not None and detector.mark(
+            sensor.name, incident.first_record, incident.last_record, verdict, label
+        )
 
     def unmark(self, label: str) -> None:
-        pass
+        if self.detector:
+            self.detector.unmark(label)
 
     def reset(self, sensor: Sensor) -> None:
         """Begin again with the inference of features, for the window's only sensor."""
@@ -195,6 +207,9 @@ class KeyState:
                 sensor.last = first_values(self.layout, (own.fields for own in records if own.sensor == name))
             with suppress(Refused):  # an odd record among the very first is left out of the warm-up
                 self.process(sensor, fields, time)
+        if self._adds_features:
+            named = named_features(self._settings)
+            self.layout.awaited = {name: 0 for name in named if name not in self.layout.columns}
         return detector
 
     def _columns_of(self, names: Iterable[str]) -> list[int]:
@@ -267,57 +282,58 @@ class KeyState:
                 [name, list(labels.values())]
                 for name, labels in zip(layout.names[layout.numeric :], layout.categories, strict=True)
             ],
+            "awaited": dict(layout.awaited),
+            "ignored": list(self._settings.ignore),
             "detector": self.detector and self.detector.snapshot(),
             "sensors": [sensor.snapshot() for sensor in self.sensors.values()],
             "before_reset": self._before_reset if self.can_undo_reset else None,
         }
 
-    def restore(self, state: dict[str, Any], clock: float) -> None:
-        _refuse_changed_features(state, self._settings)
+    def restore(self, state: dict[str, Any], clock: float) -> tuple[list[Event], str]:
+        """Returns the events that follow from a change of the features, and that change in words."""
+        changes = find_changes(state, self._settings)
+        if changes.renamed:
+            state = with_new_names(state, changes.renamed)
         self._kinds.restore(state["kinds"])
         self.habits = state["habits"]
         self._before_reset = state.get("before_reset")
         self.sensors = {saved["name"]: Sensor.restore(saved, clock) for saved in state["sensors"]}
         if state["detector"] is None:
-            self._inference.restore(state["ballot"])
-            self._first_records = [_FirstRecord(*first) for first in state["voters"]]
-            return
+            if can_resume_inference(state, self._settings):
+                self._inference.restore(state["ballot"])
+                self._first_records = [_FirstRecord(*first) for first in state["voters"]]
+            return [], ""
         layout = Layout(state["numeric"], [name for name, _ in state["categorical"]])
         for column, (_, labels) in enumerate(state["categorical"], layout.numeric):
             for label in labels:
                 layout.learn_category(column, label)
         self.start(layout).restore(state["detector"])
+        layout.awaited = changes.awaited
+        events = self._change_layout(layout.without(changes.dropped)) if changes.dropped else []
+        return events, changes.describe()
 
+    def _add_arrivals(self, fields: Mapping[str, Any]) -> None:
+        """Begin to learn each awaited feature that this record has."""
+        numbers, categories = take_arrivals(self.layout.awaited, fields, self._settings)
+        if numbers or categories:
+            layout = self.layout.extended(numbers, categories)
+            first = {
+                name: layout.encode_one(layout.columns[name], fields[name]) for name in numbers + categories
+            }
+            self._change_layout(layout, first)
 
-def _refuse_changed_features(state: dict[str, Any], settings: Settings) -> None:
-    """Settings may change freely, as long as the saved rows still hold what is to be scored."""
-    now = {"key": settings.key, "plain": settings.plain, "tall": list(settings.tall)}
-    changes = [
-        f"{name} was {state[name]!r} and is now {now[name]!r}" for name in now if state[name] != now[name]
-    ]
-    kinds_then = state["kinds"]["by_name"]
-    kinds_now = settings.converted_features
-    changes += [
-        f"the kind of {name!r} was {kinds_then.get(name, 'a level')} "
-        f"and is now {kinds_now.get(name, 'a level')}"
-        for name in (kinds_then | kinds_now if state["detector"] is None else state["numeric"])
-        if kinds_then.get(name) != kinds_now.get(name)
-    ]
-    if state["detector"] is not None:
-        saved = {*state["numeric"], *(name for name, _ in state["categorical"])}
-        named = {*settings.features, *settings.fixed_features, *settings.categorical}
-        wanted = (named if settings.features else saved) - {*settings.identity_fields, *settings.ignore}
-        if wanted != saved:
-            changes.append(
-                f"the features were {', '.join(sorted(saved))} and are now {', '.join(sorted(wanted))}"
-            )
-        changes += [
-            f"{name!r} is now categorical"
-            for name in (*settings.categorical, *settings.state_features)
-            if name in state["numeric"]
+    def _change_layout(self, layout: Layout, first: Mapping[str, float] | None = None) -> list[Event]:
+        """`first` has the new features' values. Returns the ends of the dropped features' notices."""
+        assert self.detector
+        source = [self.layout.columns.get(name) for name in layout.names]
+        self.detector = self.detector.with_layout(layout, source)
+        self.layout = layout
+        if self.habits:
+            health = FeatureHealth.restore(self.habits["health"])
+            health.change_columns(layout, source)
+            self.habits = self.habits | {"health": health.snapshot()}
+        return [
+            event
+            for sensor in self.sensors.values()
+            for event in sensor.change_columns(layout, source, first or {})
         ]
-    if changes:
-        raise InputError(
-            f"the saved windows do not fit the settings: {'; '.join(changes)}. "
-            "Put the settings back, or start with a new --group to learn new windows"
-        )

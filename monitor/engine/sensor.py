@@ -1,7 +1,10 @@
 """What is remembered of one sensor, apart from its window."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Any, Self
+
+import numpy as np
 
 from connectors.events import Event, Resolution
 from connectors.records import Source
@@ -12,6 +15,7 @@ from monitor.engine.incidents import Incident
 from monitor.engine.snooze import Snooze
 from monitor.features.assembly import Assembler
 from monitor.features.kinds import Meter
+from monitor.features.layout import Layout
 from monitor.health.features import FeatureHealth
 from monitor.health.losses import Loss
 from monitor.health.reporting import MISSED_REPORTS, Reporting
@@ -99,8 +103,22 @@ class Sensor:
         self.history.end_fault()
         self.quiet_score = earlier.quiet_score
         self.health = earlier.health
+        self.answers.ended = earlier.answers.ended  # the old detector knows nothing of later ones
         if self.assembler:
             self.assembler.knows_features = False
+
+    def change_columns(
+        self, layout: Layout, source: Sequence[int | None], first: Mapping[str, float]
+    ) -> list[Event]:
+        """`source` has each column's old place, or None for a new feature, whose value is in `first`."""
+        if (last := self.last) is not None:
+            places = zip(layout.names, source, strict=True)
+            self.last = np.array([first[name] if old is None else last[old] for name, old in places])
+        self.missing_for = {name: gap for name, gap in self.missing_for.items() if name in layout.columns}
+        self.meters = {name: meter for name, meter in self.meters.items() if name in layout.kinds.by_name}
+        self.history = self.history.with_columns(source)
+        losses = self.health.change_columns(layout, source)
+        return [loss.withdrawal("untracked", self.time, None) for loss in losses]
 
     def was_silent(self, time: float | None, limit: float) -> bool:
         """Whether its own timestamps show a silence before a record at `time`."""

@@ -20,7 +20,7 @@ from monitor.engine.key_state import KeyState
 from monitor.engine.sensor import Sensor
 from monitor.features.layout import Layout
 
-_ALIKE = 0.8  # the least cosine. One feature, against two that are equally far out, has 0.71
+_ALIKE = 0.85  # the least cosine. One feature, against two that are equally far out, has 0.71
 _UNUSUAL = 2.5  # standard deviations
 _MOST_FEATURES = 16
 _CATEGORY_SIZE = 5.0  # standard deviations that a wrong category counts as
@@ -31,6 +31,7 @@ def find_departure(alert: Alert, scored: ScoredPoint, layout: Layout) -> Departu
     """From its median for each feature that is far out, and from its repaired value for any other."""
     rows = scored.readings.rows()[:, : layout.numeric]
     offsets = scored.x[: layout.numeric] - np.median(rows, axis=0)
+    offsets[[column for column in scored.unlearned if column < layout.numeric]] = 0.0
     sizes = np.abs(offsets) / np.maximum(rows.std(axis=0), np.finfo(float).eps)
     unusual = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > _UNUSUAL]
     departure: Departure = {layout.names[column]: offsets.item(column) for column in unusual[:_MOST_FEATURES]}

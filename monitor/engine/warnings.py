@@ -61,7 +61,6 @@ class InputWarnings:
         sampling = self._sample(window_key, state, sensor, fields)
         if state.detector and not sampling and self._records_seen >= enough:
             self._check_unscored(state, sensor, [name for name in fields if is_reading(name, fields[name])])
-            self._check_late_text(state, fields)
             self._check_missing(sensor)
             state.next_check = sensor.records + (_EVERY if state.next_check else 2 * INFERENCE_RECORDS)
 
@@ -71,6 +70,11 @@ class InputWarnings:
         name = as_label(name_field, fields.get(name_field)) or ""
         if state.detector and name not in state.layout.columns and is_reading(name, fields.get(value_field)):
             self._check_unscored(state, sensor, [] if name in self._settings.aliases else [name])
+
+    def note_change(self, change: str) -> None:
+        """Of a window's features, as it is restored."""
+        if change:
+            self._warn(change, f"the features have changed, and the windows are kept: {change}")
 
     def check_step(self, sensor: Sensor, time: float, fields: Mapping[str, Any]) -> None:
         """Of a long step in time."""
@@ -173,7 +177,7 @@ class InputWarnings:
             self._warn(number, f"{excerpt(name)} is sometimes {number:.10g}; {hint}")
 
     def _check_unscored(self, state: KeyState, sensor: Sensor, numeric: list[str]) -> None:
-        left_out = self._unscored.union(state.layout.names)
+        left_out = self._unscored.union(state.layout.names, state.layout.awaited)
         whose = f"the first records of {excerpt(sensor.name)}" if sensor.name else "the first records"
         for name in () if self._settings.features else numeric:
             if name not in left_out:
@@ -182,16 +186,6 @@ class InputWarnings:
                     ("unscored", name),
                     f"{excerpt(name)} is not scored, as it was no number in most of {whose}; "
                     "to score it, list it in --features",
-                )
-
-    def _check_late_text(self, state: KeyState, fields: Mapping[str, Any]) -> None:
-        for name in (*self._settings.fixed_features, *self._settings.categorical):
-            is_text = as_number(fields.get(name)) is None
-            if is_text and name not in state.layout.names and name not in self._unscored:
-                self._warn(
-                    ("unscored", name),
-                    f"{excerpt(name)} is not scored, as the window was learned without it; "
-                    "to score it, learn new windows",
                 )
 
     def _check_missing(self, sensor: Sensor) -> None:

@@ -67,11 +67,13 @@ class AssemblyRules:
         return [
             name
             for name, value in fields.items()
-            if (
-                name in layout.columns if layout else name not in self._identity and name not in self._ignored
-            )
-            and (self.tall or not is_gap(value))
+            if self._may_be_feature(name, layout) and (self.tall or not is_gap(value))
         ]
+
+    def _may_be_feature(self, name: str, layout: Layout | None) -> bool:
+        if layout:
+            return name in layout.columns or name in layout.awaited
+        return name not in self._identity and name not in self._ignored
 
 
 @dataclass(slots=True)
@@ -110,7 +112,7 @@ class Assembler:
             shares_time = time is not None and time == self.time
             self.shared_times = _SHARED_TIMES_REMEMBERED if shares_time else max(self.shared_times - 1, 0)
         self._take(fields, names, source, time)
-        is_whole = layout is not None and len(self.arrived) >= len(layout.names)
+        is_whole = layout is not None and self._has_every_feature(layout)
         if is_whole or not (rules.tall or (self.shared_times and self.arrived)):
             complete.append(self.close(rules))
         return complete
@@ -137,6 +139,10 @@ class Assembler:
             least_idle, _CYCLES_WAITED * self.cycle if self.cycle < math.inf else 10 * least_idle
         )
 
+    def _has_every_feature(self, layout: Layout) -> bool:
+        awaited = len(self.arrived.keys() & layout.awaited.keys()) if layout.awaited else 0
+        return len(self.arrived) - awaited >= len(layout.names)
+
     def _check(self, fields: Mapping[str, Any], names: list[str], layout: Layout | None) -> None:
         """A bad reading is refused by itself, or it would spoil its record and every one that holds it."""
         if layout is None:
@@ -149,10 +155,13 @@ class Assembler:
             self.last_values = {
                 name: value for name, value in self.last_values.items() if layout.takes(name, value)
             }
-            self.last_times = {name: time for name, time in self.last_times.items() if name in layout.columns}
+            self.last_times = {
+                name: time for name, time in self.last_times.items() if layout.takes(name, None)
+            }
             self.arrived = {name: None for name in self.arrived if layout.takes(name, self.fields[name])}
         for name in names:
-            layout.encode_one(layout.columns[name], fields[name])
+            if name not in layout.awaited:
+                layout.encode_one(layout.columns[name], fields[name])
 
     def _starts_next(
         self, fields: Mapping[str, Any], names: list[str], time: float | None, rules: AssemblyRules

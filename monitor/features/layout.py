@@ -29,8 +29,29 @@ class Layout:
         self.columns = {name: column for column, name in enumerate(self.names)}
         self.kinds = Kinds({})  # of the window that has this layout
         self.categories: list[dict[int, str]] = [{} for _ in categorical]  # each one's labels, by code
+        self.awaited: dict[str, int] = {}  # features that have no column yet: see awaited.py
         self._pick = itemgetter(*self.names) if len(self.names) > 1 else partial(_pick_all, self.names)
         self._latest = [""] * len(categorical)
+
+    def extended(self, numeric: Sequence[str], categorical: Sequence[str]) -> "Layout":
+        return self._changed(
+            [*self.names[: self.numeric], *numeric], [*self.names[self.numeric :], *categorical]
+        )
+
+    def without(self, names: Sequence[str]) -> "Layout":
+        return self._changed(
+            [name for name in self.names[: self.numeric] if name not in names],
+            [name for name in self.names[self.numeric :] if name not in names],
+        )
+
+    def _changed(self, numeric: Sequence[str], categorical: Sequence[str]) -> "Layout":
+        layout = Layout(numeric, categorical)
+        layout.kinds = self.kinds
+        layout.awaited = self.awaited
+        for name, labels in zip(self.names[self.numeric :], self.categories, strict=True):
+            for label in labels.values() if name in layout.columns else ():
+                layout.learn_category(layout.columns[name], label)
+        return layout
 
     def read(self, fields: Mapping[str, Any]) -> tuple[Floats, tuple[str, ...]]:
         """The record's vector, with NaN where a value is missing, and the names of those features."""
@@ -63,6 +84,8 @@ class Layout:
 
     def takes(self, name: str, value: object) -> bool:
         """Whether this is a feature, and the value one that it can have."""
+        if name in self.awaited:
+            return True
         try:
             self.encode_one(self.columns[name], value)
         except (KeyError, Refused):

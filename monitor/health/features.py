@@ -140,6 +140,18 @@ class FeatureHealth:
             spell.loss = None
         return losses
 
+    def change_columns(self, layout: Layout, source: Sequence[int | None]) -> list[Loss]:
+        """`source` has each column's old place, or None. Returns the losses of which no feature is left."""
+        if (old := self.counts) is not None:
+            self.counts = new_counts(len(source))
+            for column, place in enumerate(source):
+                if place is not None:
+                    self.counts[column] = old[place]
+        before = self.losses()
+        self.spells = {name: spell for name, spell in self.spells.items() if name in layout.columns}
+        self.pauses = {name: pauses for name, pauses in self.pauses.items() if name in layout.columns}
+        return [loss for loss in before if loss not in self.losses()]
+
     def habits(self) -> "FeatureHealth":
         """What it has learned, without the present spells."""
         return FeatureHealth(None if self.counts is None else without_runs(self.counts), {}, self.pauses)

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import tzinfo
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from connectors.options import suggest
 from connectors.parsing.times import parse_time
 from connectors.records import InputError, Record, Refused, Rejection, Source
 from monitor.engine.engine import Engine
+from monitor.engine.intake import Intake
 from monitor.engine.outcome import Outcome
 from monitor.engine.sensor import Sensor
 from monitor.features.values import as_label
@@ -85,6 +87,7 @@ class ScheduledFeedback:
     def __init__(self, engine: Engine, entries: Iterable[Entry]) -> None:
         self.applied = 0
         self._engine = engine
+        self._intake = Intake(engine.settings)
         self._refused = 0
         self._by_key: dict[str | None, deque[Entry]] = defaultdict(deque)
         by_row = []
@@ -125,9 +128,12 @@ class ScheduledFeedback:
     def _due_before(self, item: Record | Rejection) -> Iterator[Entry]:
         while self._by_row and item.source and item.source.position > (self._by_row[0].row or 0):
             yield self._by_row.popleft()
-        if isinstance(item, Record) and item.time is not None:
-            while self._by_time and item.time > (self._by_time[0].time or 0.0):
-                yield self._by_time.popleft()
+        time = None
+        if self._by_time and isinstance(item, Record):
+            with suppress(Refused):
+                time = self._intake.time_of(item)
+        while self._by_time and time is not None and time > (self._by_time[0].time or 0.0):
+            yield self._by_time.popleft()
 
     def _due_after(self, outcome: Outcome) -> Iterator[Entry]:
         entries = self._by_key.get(outcome.key) if outcome.key is not None else None

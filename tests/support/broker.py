@@ -52,12 +52,17 @@ def new_cluster_id() -> str:
     return base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
 
 
+def cache_folder() -> Path:
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "inlier"
+    cache.mkdir(parents=True, exist_ok=True)
+    return cache
+
+
 def fetch_jars() -> Path:
     """The folder of the broker's jars, which is filled on first use."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "inlier"
+    cache = cache_folder()
     jars = cache / f"kafka-{hashlib.sha256(_POM.read_bytes()).hexdigest()[:12]}"
     if not jars.exists():
-        cache.mkdir(parents=True, exist_ok=True)
         print("Fetching Apache Kafka with Maven; this happens once.", file=sys.stderr)
         with tempfile.TemporaryDirectory(dir=cache) as scratch:
             _run("mvn", "-B", "-q", "-f", str(_POM), _COPY_JARS, f"-DoutputDirectory={scratch}/jars")

@@ -43,3 +43,15 @@ def by_sensor(events: Iterable[Row], without: Iterable[str] = ()) -> dict[str, l
         grouped[event["key"]].append({name: value for name, value in event.items() if name not in dropped})
     assert grouped, "no events, so nothing would be compared"
     return dict(grouped)
+
+
+def assert_each_incident_ends_once(events: Iterable[Row]) -> None:
+    """Each has one opening and then one ending, and no alert after that."""
+    kinds = defaultdict(list)
+    for event in events:
+        kinds[event["incident"]].append(event["type"].removeprefix("incident."))
+    assert kinds, "no events, so nothing would be checked"
+    for incident, own in kinds.items():
+        notices = [kind for kind in own if kind not in ("alert", "updated")]
+        assert notices in (["opened", "resolved"], ["sensor_lost", "sensor_back"]), (incident, own)
+        assert own[-1] == notices[-1], (incident, own)

@@ -69,6 +69,7 @@ class Worker:
         log: Path,
         environment: Mapping[str, str],
         fault: Fault | Impatient | None = None,
+        source: Path = _ROOT,
     ) -> None:
         program = fault.program if fault else ["monitor"]
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("INLIER_")}
@@ -80,7 +81,7 @@ class Worker:
                 stdout=output,
                 stderr=output,
                 env=inherited | dict(environment),
-                cwd=_ROOT,
+                cwd=source,  # `-m` looks here first
             )
 
     @property
@@ -204,10 +205,11 @@ class Pipeline:
         *arguments: str,
         fault: Fault | Impatient | None = None,
         environment: Mapping[str, str] | None = None,
+        source: Path = _ROOT,
     ) -> Worker:
         common = ["--brokers", self.address, "--topic", self.topic, "--group", self.group]
         log = self._folder / f"{self.topic}-worker-{len(self.workers)}.log"
-        self.workers.append(Worker([*common, *arguments], log, environment or {}, fault))
+        self.workers.append(Worker([*common, *arguments], log, environment or {}, fault, source))
         return self.workers[-1]
 
     def send(self, messages: Iterable[Outgoing], **producer_settings: Any) -> None:

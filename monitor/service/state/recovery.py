@@ -68,7 +68,7 @@ class Recovery:
                 yield from self._score(lacking)
                 lacking = []
                 if key in self._waiting:
-                    _restore(self.engine, key, self._waiting.pop(key).state)
+                    self._restore(self.engine, key, self._waiting.pop(key).state)
                 else:
                     self._restore_rest()  # whether a new key is admitted depends on how many there are
             self._store.behind.setdefault(key, (offset, now))
@@ -92,7 +92,7 @@ class Recovery:
             engine.unsaved |= self.engine.unsaved
             for key in self._offsets.keys() | self.engine.unsaved:
                 if state := self.engine.snapshot(key):
-                    _restore(engine, key, state)
+                    self._restore(engine, key, state)
         if self._published:
             for ending in self.events:
                 assert not isinstance(ending, Alert)
@@ -102,6 +102,8 @@ class Recovery:
             engine.unsaved.update(store.keys())
         if self.needs_checkpoint:
             engine.unsaved.update(store.behind)
+        if self._settings_changed:  # each is saved in its turn, as the new settings have made it
+            store.behind |= dict.fromkeys(engine.states, (self._plan.resume, time.monotonic()))
         engine.recovering = False
         return engine
 
@@ -114,14 +116,13 @@ class Recovery:
     def _restore_rest(self) -> None:
         while self._waiting:
             key, snapshot = self._waiting.popitem()
-            _restore(self.engine, key, snapshot.state)
+            self._restore(self.engine, key, snapshot.state)
 
-
-def _restore(engine: Engine, key: str, state: dict[str, Any]) -> None:
-    try:
-        engine.restore(key, state)
-    except InputError as error:
-        raise InputError(f"{error}. {_NEW_WINDOWS}") from None
+    def _restore(self, engine: Engine, key: str, state: dict[str, Any]) -> None:
+        try:
+            self.events += engine.restore(key, state, self._store.place(self._plan.resume))
+        except InputError as error:
+            raise InputError(f"{error}. {_NEW_WINDOWS}") from None
 
 
 def _settings_from(saved: dict[str, Any], current: Settings) -> Settings:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from connectors.kafka.messages import Outgoing
 from connectors.kafka.state_log import StateLog
+from connectors.records import KafkaOffset
 from monitor.engine.engine import Engine
 from monitor.migrations import VERSION, migrate_key_state, migrate_settings
 from monitor.service.state.codec import pack, unpack
@@ -94,6 +95,10 @@ class Store:
 
     def __contains__(self, key: object) -> bool:
         return key in self._digests
+
+    def place(self, offset: int) -> KafkaOffset:
+        """In the input."""
+        return KafkaOffset(self._topic, self._log.partition, offset)
 
     def keys(self) -> list[str]:
         """Every key in the topic, damaged ones included."""

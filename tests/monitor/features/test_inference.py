@@ -126,14 +126,3 @@ def test_a_record_past_a_limit_is_rejected_with_that_limit(record, reason, limit
 def test_a_key_is_the_same_however_its_accent_is_stored():
     monitor = Engine(key="id")
     assert monitor.process({"id": "Su\u0308d", "x": 1}).key == "S\xfcd"
-
-
-def test_text_that_is_named_only_after_its_window_was_learned_is_reported_as_unscored():
-    records = [{"flow": row % 7, "mode": "auto"} for row in range(200)]
-    before, after = Engine(), Engine(categorical=["mode"])
-    for record in records:
-        before.process(record)
-    after.restore("", before.snapshot(""))
-    for record in records:
-        after.process(record)
-    assert "'mode' is not scored, as the window was learned without it" in after.notices[-1]

@@ -3,9 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from connectors.records import InputError
 from monitor import Monitor, Settings
-from monitor.engine.engine import Engine
 from monitor.features.kinds import Meter
 from tests.support.plant import START, cycles, losses, restarted
 from tests.support.signals import noise, watch
@@ -167,12 +165,6 @@ def test_stored_state_keeps_totals_circles_and_digits():
 def test_a_reference_is_converted_as_the_stream_is():
     monitor = Monitor(**KINDS, reference=mixed()[:500])
     assert [monitor.process(record).alert for record in mixed()[540:551]] == [False] * 10 + [True]
-
-
-def test_a_window_of_totals_is_not_taken_for_one_of_rates():
-    stored = watch(mixed(), time="time").monitor.snapshot("")
-    with pytest.raises(InputError, match="the kind of 'x' was a level and is now counter"):
-        Engine(**KINDS).restore("", stored)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 from connectors.kafka.messages import Outgoing
 from monitor.engine.engine import Engine
 from tests.support.fleet import FLAGS, SETTINGS, by_sensor, readings, replayed
+from tests.support.receiver import Receiver
 
 
 def run_through(pipeline, rows, *flags):
@@ -58,23 +59,42 @@ def test_a_new_threshold_and_constraint_keep_the_windows_and_apply_from_the_comm
     assert by_sensor(pipeline.events()) == by_sensor(event.model_dump(mode="json") for event in expected)
 
 
-def test_changed_features_are_refused_and_the_way_forward_works(pipeline):
+def test_a_new_state_topic_ends_the_open_incidents_and_pagers_are_told(pipeline, tmp_path):
     rows = readings(300)
-    run_through(pipeline, rows[:1200]).stop()
-    published = len(pipeline.events())
+    with Receiver() as pager:
+        config = tmp_path / "inlier.toml"
+        config.write_text(
+            f'[notify.pager]\nformat = "pagerduty"\nurl = "{pager.url}"\nrouting_key = "{"0" * 32}"\n'
+        )
+        run_through(pipeline, rows[: 8 * 104], f"--config={config}").stop()
+        before = pipeline.events()
+        open_ids = {event["incident"] for event in before}
+        assert "incident.resolved" not in {event["type"] for event in before}
 
-    status, line = refusal(pipeline, "--features=a,b")
-    assert status == 2
-    assert "the features were a, b, c and are now a, b" in line
-    assert "--state-topic" in line
+        status, line = refusal(pipeline, "--features=d")
+        assert status == 2
+        assert "keep none of 'a', 'b', 'c'" in line
+        assert "--state-topic" in line
 
-    run_through(pipeline, rows[1200:], "--features=a,b", f"--state-topic={pipeline.state_topic}2")
-    assert by_sensor(pipeline.events()[published:]) == by_sensor(replayed(rows[1200:], features=["a", "b"]))
+        flags = f"--config={config}", f"--state-topic={pipeline.state_topic}2"
+        worker = run_through(pipeline, rows[8 * 104 :], *flags)
+
+        def resolved():
+            return {call["dedup_key"] for call in pager.accepted if call["event_action"] == "resolve"}
+
+        worker.wait_for(lambda: open_ids <= resolved(), "the pager to hear of the endings")
+    events = pipeline.events()[len(before) :]
+    endings = events[: len(open_ids)]
+    assert {(each["incident"], each["resolution"]) for each in endings} == {
+        (id_, "untracked") for id_ in open_ids
+    }
+    assert by_sensor(events[len(open_ids) :]) == by_sensor(replayed(rows[8 * 104 :]))
 
 
 def test_damaged_state_stops_the_worker_until_the_loss_is_accepted_and_spares_other_keys(pipeline):
     rows = readings(400)
-    run_through(pipeline, rows[:1600]).stop()
+    cut = 8 * 225  # during an incident of s3
+    run_through(pipeline, rows[:cut]).stop()
     value = [each.value for each in pipeline.read(pipeline.state_topic) if each.key == b"0:key/s3"][-1]
     pipeline.send(
         [Outgoing(pipeline.state_topic, b"0:key/s3", value[:-1] + bytes([value[-1] ^ 1]), partition=0)]
@@ -85,11 +105,12 @@ def test_damaged_state_stops_the_worker_until_the_loss_is_accepted_and_spares_ot
     assert "'key/s3' is damaged: its checksum does not match" in line
     assert "--accept-loss" in line
 
-    worker = run_through(pipeline, rows[1600:], "--accept-loss")
+    worker = run_through(pipeline, rows[cut:], "--accept-loss")
     assert worker.metric("inlier_losses_total", kind="state") == 1
     worker.kill()
     events, expected = by_sensor(pipeline.events()), by_sensor(replayed(rows))
     assert [sensor for sensor in expected if events[sensor] != expected[sensor]] == ["s3"]
+    assert [event.get("resolution") for event in events["s3"]].count("untracked") == 1
     assert "restored 8 keys" in pipeline.start(*FLAGS).wait_until_ready().log, "the damage was not healed"
 
 
