@@ -128,10 +128,28 @@ def _learning_in_blocks(state: State) -> State:
 
 _SEED_VIEWS = {"rows": "record", "trends": "trend"}
 
+
+def _with_feedback(state: State) -> State:
+    """Version 5 adds what operators have said of each sensor, and the features that a window awaits."""
+
+    def with_answers(sensor: State) -> State:
+        incident = sensor["incident"]
+        if incident:
+            unscored = sensor["records"] - sensor["trail"]["records"]
+            span = [incident["first_record"] - unscored, incident["last_record"] - unscored]
+            incident = incident | {"departure": {}, "detector_records": span, "is_fault": False}
+        answers = {"ended": [], "given": [], "applied": [], "count": 0}
+        return sensor | {"incident": incident, "answers": answers, "snooze": None}
+
+    sensors = [with_answers(sensor) for sensor in state["sensors"]]
+    return state | {"sensors": sensors, "before_reset": None, "awaited": {}, "ignored": []}
+
+
 MIGRATIONS: list[Migration] = [
     Migration(key_state=_seed_long_memory),
     Migration(key_state=_with_assembly_and_health),
     Migration(key_state=_learning_in_blocks),
+    Migration(key_state=_with_feedback),
 ]
 """The first leads from version 1 to version 2, and so on."""
 

@@ -36,8 +36,8 @@ def find_changes(state: State, settings: Settings) -> FeatureChanges:
     unscored = {*settings.identity_fields, *settings.ignore, *settings.aliases}
     as_categories = {*settings.categorical, *settings.state_features}
 
-    kept = []
-    dropped = []
+    kept: list[str] = []
+    dropped: list[str] = []
     wanted = dict.fromkeys(named, 0)
     for old in saved:
         name = renamed.get(old, old)
@@ -54,10 +54,8 @@ def find_changes(state: State, settings: Settings) -> FeatureChanges:
             "as it was learned. Put the settings back, or give a renamed feature its old name in `aliases`"
         )
     if not settings.features:  # a field that is no longer ignored is scored, if it turns out to be a number
-        wanted |= {
-            name: 0 for name in (*state.get("ignored", ()), *state.get("awaited", ())) if name not in unscored
-        }
-    awaited = {name: state.get("awaited", {}).get(name, 0) for name in wanted if name not in kept}
+        wanted |= {name: 0 for name in (*state["ignored"], *state["awaited"]) if name not in unscored}
+    awaited = {name: state["awaited"].get(name, 0) for name in wanted if name not in kept}
     return FeatureChanges(renamed, dropped, awaited)
 
 

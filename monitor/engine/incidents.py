@@ -119,7 +119,7 @@ class Incident:
             alerts=state["alerts"],
             peak_score=state["peak_score"],
             repair_state=state["memo"],
-            departure=state.get("departure", {}),
-            detector_records=tuple(state.get("detector_records", (0, 0))),
-            is_fault=state.get("is_fault", False),
+            departure=state["departure"],
+            detector_records=tuple(state["detector_records"]),
+            is_fault=state["is_fault"],
         )

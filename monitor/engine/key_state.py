@@ -296,7 +296,7 @@ class KeyState:
             state = with_new_names(state, changes.renamed)
         self._kinds.restore(state["kinds"])
         self.habits = state["habits"]
-        self._before_reset = state.get("before_reset")
+        self._before_reset = state["before_reset"]
         self.sensors = {saved["name"]: Sensor.restore(saved, clock) for saved in state["sensors"]}
         if state["detector"] is None:
             if can_resume_inference(state, self._settings):

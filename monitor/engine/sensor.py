@@ -199,6 +199,6 @@ class Sensor:
             meters={name: Meter(*meter) for name, meter in state["meters"].items()},
             health=FeatureHealth.restore(state["health"]),
             reporting=Reporting.restore(state["reporting"], clock),
-            answers=Answers.restore(state["answers"]) if "answers" in state else Answers(),
-            snooze=state.get("snooze") and Snooze.restore(state["snooze"], clock),
+            answers=Answers.restore(state["answers"]),
+            snooze=state["snooze"] and Snooze.restore(state["snooze"], clock),
         )
