@@ -13,7 +13,7 @@ from monitor import pickles
 from monitor.engine.engine import Engine
 from monitor.engine.reference import Reference
 from monitor.engine.whole_state import restore_all, snapshot_all
-from monitor.features.values import as_label
+from monitor.features.values import key_as_given
 from monitor.migrations import VERSION, State
 from monitor.settings import Settings
 
@@ -86,7 +86,7 @@ class Monitor:
         `incident` defaults to the key's latest, and a snooze's `duration` to an hour. With the key None, a
         snooze or its undo is for all keys. ValueError says why it cannot be applied.
         """
-        name = None if key is None else as_label("the key", _plain(key)) or ""
+        name = None if key is None else key_as_given(_plain(key))
         unkeyed = self._engine.states.get("")
         if name is None and unkeyed and "" in unkeyed.sensors:
             name = ""

@@ -16,11 +16,14 @@ class FeatureChanges(NamedTuple):
     renamed: dict[str, str]  # the new names, by the old ones
     dropped: list[str]  # by their new names. A feature of a new kind is dropped, and then awaited
     awaited: dict[str, int]
+    added: list[str]  # those of the awaited that the snapshot did not await
 
     def describe(self) -> str:
         parts = [f"{old} is renamed {new}" for old, new in self.renamed.items()]
         if self.dropped:
             parts.append(f"what was learned of {listed(self.dropped)} is dropped")
+        if self.added:
+            parts.append(f"{listed(self.added)} will be learned")
         return "; ".join(parts)
 
 
@@ -56,7 +59,9 @@ def find_changes(state: State, settings: Settings) -> FeatureChanges:
     if not settings.features:  # a field that is no longer ignored is scored, if it turns out to be a number
         wanted |= {name: 0 for name in (*state["ignored"], *state["awaited"]) if name not in unscored}
     awaited = {name: state["awaited"].get(name, 0) for name in wanted if name not in kept}
-    return FeatureChanges(renamed, dropped, awaited)
+    return FeatureChanges(
+        renamed, dropped, awaited, [name for name in awaited if name not in state["awaited"]]
+    )
 
 
 def can_resume_inference(state: State, settings: Settings) -> bool:

@@ -165,7 +165,7 @@ class Application:
         if given.verdict == "snooze":
             assert sensor.snooze
             sensor.wake(self._event_time(), self._clock)
-            detail = f"{self._who} is no longer snoozed"
+            detail = f"the snooze of {self._who} has ended"
         elif given.verdict == "reset":
             if not self._state.can_undo_reset:
                 raise NotApplied(f"the window that {self._who} had before its reset is not kept")

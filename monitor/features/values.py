@@ -8,7 +8,7 @@ from typing import Any
 
 from connectors.parsing.numbers import MISSING_WORDS
 from connectors.parsing.times import time_fields
-from connectors.records import Refused, excerpt
+from connectors.records import InputError, Refused, excerpt
 
 MAX_MAGNITUDE = 1e30
 """Far above any reading, and low enough that no squared, scaled distance can overflow."""
@@ -62,6 +62,14 @@ def as_label(name: str, value: object) -> str | None:
     if len(label) > MAX_LABEL_LENGTH:
         raise Refused("bad_key", f"{name} has {len(label):,} characters; the limit is {MAX_LABEL_LENGTH}")
     return label or None
+
+
+def key_as_given(value: object) -> str:
+    """The sensor that a person means by this, which is the one that a record with this key is from."""
+    try:
+        return as_label("the key", value) or ""
+    except Refused as refusal:
+        raise InputError(str(refusal)) from None
 
 
 def key_name(setting: str, fields: Mapping[str, Any]) -> str | None:

@@ -17,7 +17,7 @@ from monitor.engine.engine import Engine
 from monitor.engine.intake import Intake
 from monitor.engine.outcome import Outcome
 from monitor.engine.sensor import Sensor
-from monitor.features.values import as_label
+from monitor.features.values import key_as_given
 from monitor.terminal import counted, note
 
 _PLACE_FIELDS = ("time", "row", "records", "until", "partition", "offset")
@@ -69,7 +69,7 @@ def _entry(line: int, given: Any, zone: tzinfo | None) -> Entry:
     if place["time"] in (None, "") and place["row"] is None and place["records"] is None:
         raise InputError('say where it belongs, with "time" or "row"')
     if given.get("key") is not None:
-        given["key"] = as_label("key", given["key"]) or ""
+        given["key"] = key_as_given(given["key"])
     elif place["records"] is not None:
         raise InputError('"records" counts those of one key, so it needs a "key"')
     # In a log, times are seconds whatever their size, and must come back to the last digit.

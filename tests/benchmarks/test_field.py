@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.field import detectors
 from benchmarks.field.__main__ import main
+from benchmarks.field.operator import RESPONSE_ROWS, inlier_with_operator
 from benchmarks.field.runs import usual_and_best
 from benchmarks.field.scoring import Counts, Figures, count, family_figures, mean_figures
 from benchmarks.field.series import Series
@@ -109,6 +110,20 @@ def test_a_spike_alerts_and_later_rows_change_no_earlier_alert(tmp_path, detect)
     assert next(iter(whole.values()))[550]
     for threshold, alerts in beginning.items():
         assert alerts.tolist() == whole[threshold][:600].tolist()
+
+
+def test_the_operator_stops_a_false_alarm_and_keeps_a_fault_from_being_learned(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).uniform(size=(2000, 2)), columns=["flow", "heat"])
+    table.loc[500:, "heat"] += 20
+
+    def last_alerts(label):
+        series = write_series(tmp_path, table.assign(label=label), f"labelled-{label}", start=400)
+        runs = detectors.inlier_defaults(series) | inlier_with_operator(series)
+        return [int(np.flatnonzero(alerts)[-1]) for alerts in runs.values()]
+
+    alone, accepted = last_alerts(0)
+    assert accepted == 500 + RESPONSE_ROWS < alone < 1999
+    assert last_alerts(1) == [alone, 1999]
 
 
 def test_the_command_counts_from_start_and_prints_families_and_parts(tmp_path, capsys):

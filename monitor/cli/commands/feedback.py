@@ -13,6 +13,7 @@ from connectors.kafka.feedback_topic import WAIT_SECONDS, FeedbackTopic
 from connectors.kafka.options import KafkaOptions
 from connectors.records import InputError
 from monitor.cli.config import Config
+from monitor.features.values import key_as_given
 from monitor.service.options import ServiceOptions
 from monitor.service.topics import name_feedback_topic, name_topics
 from monitor.terminal import note, say
@@ -69,9 +70,9 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
         return 0
     reply = topic.send(feedback, arguments.wait)
     if reply.status == "applied":
-        say(f"Applied: {reply.detail}.")
+        say(f"Applied: {reply.detail}")
     else:
-        note(f"{'Sent' if reply.status == 'waiting' else 'Not applied'}: {reply.detail}.")
+        note(f"{'Sent' if reply.status == 'waiting' else 'Not applied'}: {reply.detail}")
     return _EXIT_STATUS[reply.status]
 
 
@@ -83,7 +84,7 @@ def _feedback_of(arguments: argparse.Namespace) -> Feedback:
         user = getpass.getuser()
     return Feedback.checked(
         verdict=arguments.verdict,
-        key=arguments.sensor,
+        key=None if arguments.all else key_as_given(arguments.sensor),
         note=arguments.note,
         incident=arguments.incident,
         duration=arguments.duration,

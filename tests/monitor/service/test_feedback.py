@@ -58,7 +58,7 @@ def test_feedback_is_applied_once_through_kills_and_a_rebalance(wide_pipeline, t
 
     first = pipeline.start(*FLAGS)
     assert command(pipeline, "snooze", "--key=s1", "--duration=100s") == 0
-    assert capsys.readouterr().out == "Applied: s1 is snoozed for 100 s.\n"
+    assert capsys.readouterr().out == "Applied: s1 is snoozed for 100 s\n"
     assert command(pipeline, "fault", "--key=s9") == 2
     assert "there is no key 's9'" in capsys.readouterr().err
     assert send(pipeline, "reset", "s2").status == "applied"

@@ -46,12 +46,12 @@ def test_a_window_larger_than_a_message_is_chunked(pipeline):
     assert any(message.key[1:] == b"2:key/s0" for message in pipeline.read(pipeline.state_topic))
 
 
-def test_a_new_threshold_and_constraint_keep_the_windows_and_apply_from_the_committed_offset(pipeline):
+def test_a_new_threshold_and_other_features_keep_the_windows_and_apply_from_the_committed_offset(pipeline):
     rows, cut = readings(500), 8 * 282
     run_through(pipeline, rows[:cut]).kill()  # so there is something to replay, with the old settings
-    run_through(pipeline, rows[cut:], "--threshold=4", "--fixed=b")
+    run_through(pipeline, rows[cut:], "--threshold=4", "--fixed=b", "--features=a,b")
 
-    before, after = Engine(**SETTINGS), Engine(**SETTINGS, threshold=4, fixed=["b"])
+    before, after = Engine(**SETTINGS), Engine(**SETTINGS, threshold=4, fixed=["b"], features=["a", "b"])
     expected = [event for row in rows[:cut] for event in before.process(row).events]
     for sensor in {row["sensor"] for row in rows}:
         after.restore(sensor, before.snapshot(sensor))
