@@ -167,10 +167,10 @@ class Application:
             sensor.wake(self._event_time(), self._clock)
             detail = f"the snooze of {self._who} has ended"
         elif given.verdict == "reset":
-            if not self._state.can_undo_reset:
+            if (before := self._state.window_before_reset()) is None:
                 raise NotApplied(f"the window that {self._who} had before its reset is not kept")
             self._end_all()
-            self._state.undo_reset(sensor, self._clock)
+            self._state.undo_reset(sensor, before, self._clock)
             detail = f"{self._who} has the window back that it had before its reset"
         else:
             assert given.outline

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from connectors.events import Event
-from connectors.records import Refused
+from connectors.records import InputError, Refused
 from explainer.kernels.compiled import Floats
 from monitor.detection.adaptive import DELAY, AdaptiveDetector
 from monitor.detection.detector import Detector, ScoredPoint
@@ -170,21 +170,30 @@ class KeyState:
 
     def reset(self, sensor: Sensor) -> None:
         """Begin again with the inference of features, for the window's only sensor."""
-        self._before_reset = None
+        self._before_reset = None  # or snapshots would nest
         self._before_reset = {"version": VERSION, "records": sensor.records, "state": self.snapshot()}
         self._forget_window()
         sensor.forget_readings()
 
     @property
-    def can_undo_reset(self) -> bool:
+    def _keeps_window_before_reset(self) -> bool:
         if self._before_reset is None or len(self.sensors) != 1:
             return False
         (sensor,) = self.sensors.values()
         return sensor.records - self._before_reset["records"] <= _UNDO_WARMUPS * self._settings.warmup_rows
 
-    def undo_reset(self, sensor: Sensor, clock: float) -> None:
-        assert self._before_reset
+    def window_before_reset(self) -> dict[str, Any] | None:
+        """Its snapshot; None if that is no longer kept, or does not fit settings that have changed since."""
+        if not (self._before_reset and self._keeps_window_before_reset):
+            return None
         before = migrate_key_state(self._before_reset["state"], self._before_reset["version"])
+        try:
+            find_changes(before, self._settings)
+        except InputError:
+            return None
+        return before
+
+    def undo_reset(self, sensor: Sensor, before: dict[str, Any], clock: float) -> None:
         self._forget_window()
         self.restore(before, clock)
         sensor.take_readings(self.sensors[sensor.name])
@@ -286,7 +295,7 @@ class KeyState:
             "ignored": list(self._settings.ignore),
             "detector": self.detector and self.detector.snapshot(),
             "sensors": [sensor.snapshot() for sensor in self.sensors.values()],
-            "before_reset": self._before_reset if self.can_undo_reset else None,
+            "before_reset": self._before_reset if self._keeps_window_before_reset else None,
         }
 
     def restore(self, state: dict[str, Any], clock: float) -> tuple[list[Event], str]:

@@ -150,6 +150,7 @@ class SilenceWatch:
             serial = sensor.records + sensor.answers.count
             reporting.loss = Loss(sensor.name, "silent", serial, reporting.time, [], keys)
             events.append(reporting.loss.event(False, now, source))
+            sensor.snooze = None  # it is over, and a restore would start its timer again
             self._unsaved.add(window_key)
             if keys > 1:
                 self._keeper = window_key, sensor

@@ -223,6 +223,13 @@ class TestReset:
             plant.say("undo")
         assert plant.monitor._engine.snapshot("a")["before_reset"] is None
 
+    def test_an_old_window_that_does_not_fit_new_settings_stays_gone(self):
+        plant = Plant()
+        plant.say("reset")
+        engine = Engine(key="pump", features=["speed"])
+        engine.restore("a", plant.monitor._engine.snapshot("a"))
+        assert engine.feedback(Feedback(verdict="undo", key="a")).status == "refused"
+
     def test_it_retires_a_lost_sensor(self):
         plant = Plant("ab", silent_after=50)
         plant.run(100, "b")
