@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -32,7 +33,7 @@ def read_targets(
             raise InputError(f"the config has no [notify.{name}] table{suggest(name, options.notify)}")
         targets.append(_make_target(name, options.notify[name], f"notify.{name}", secret))
     _warn_of_weak_signing(targets, warn)
-    return targets
+    return [replace(target, console_url=options.console_url) for target in targets]
 
 
 def _warn_of_weak_signing(targets: list[Target], warn: Callable[[str], None]) -> None:

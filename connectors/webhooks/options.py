@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from connectors.options import Options
 from connectors.webhooks.formats import FORMATS
+from connectors.webhooks.links import ConsoleUrl
 from connectors.webhooks.target import Severity
 
 if TYPE_CHECKING:
@@ -86,6 +87,8 @@ class WebhookOptions(Options):
     """The secret that signs JSON messages: whsec_ and then base64. Give it as INLIER_WEBHOOK_SECRET."""
     notify: dict[Annotated[str, AfterValidator(_check_name)], TargetOptions] = Field(default_factory=dict)
     """Named webhook targets, each a [notify.NAME] table of the config file."""
+    console_url: ConsoleUrl | None = None
+    """The address at which people open `inlier console`. Messages then link to their incident's page."""
 
     @field_validator("webhook", mode="before")
     @classmethod

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from connectors.events import Notification
+from connectors.webhooks.links import incident_link
+
 Severity = Literal["critical", "error", "warning", "info"]
 
 
@@ -20,3 +23,8 @@ class Target:
     severity: Severity = "warning"
     labels: Mapping[str, str] = field(default_factory=dict)
     timeout: float = 15
+    console_url: str | None = None
+
+    def link_to(self, event: Notification) -> str | None:
+        """The address of the incident's page, if that of the console is known."""
+        return incident_link(self.console_url, event.incident, event.key) if self.console_url else None

@@ -40,10 +40,14 @@ def _alert(target: Target, event: Notification, now: float) -> dict[str, Any]:
     if isinstance(event, SensorEvent):
         name = "SensorLost"
         own["problem"] = event.problem
-    return {
+    annotations = {"summary": text.summary, "description": "\n".join(text.details)}
+    alert: dict[str, Any] = {
         "labels": {"alertname": name, **target.labels, **own},
-        "annotations": {"summary": text.summary, "description": "\n".join(text.details)},
+        "annotations": annotations,
         # The wall clock: with event time, an incident from a backlog would never be active.
         "startsAt": format_time(now),
         "endsAt": format_time(now if event.is_ending else now + _LAPSE_SECONDS),
     }
+    if link := target.link_to(event):
+        alert["generatorURL"] = annotations["link"] = link
+    return alert

@@ -7,7 +7,7 @@ from typing import Any
 from connectors.events import Notification, SensorEvent
 from connectors.webhooks.answers import AnswerKind, Diagnosis, is_ambiguous
 from connectors.webhooks.formats.base import HttpRequest, WebhookFormat, json_request
-from connectors.webhooks.formats.wording import describe, neutralise
+from connectors.webhooks.formats.wording import LINK_TEXT, describe, neutralise
 from connectors.webhooks.target import Target
 
 # "Service key" is what version 1 of the API misses, if the URL points there.
@@ -27,7 +27,13 @@ class PagerDuty(WebhookFormat):
         identity = {"routing_key": target.routing_key, "dedup_key": event.incident}
         if event.is_ending:
             return json_request({**identity, "event_action": "resolve"})
-        trigger = {"event_action": "trigger", "client": "Inlier", "payload": _payload(target, event)}
+        trigger: dict[str, Any] = {
+            "event_action": "trigger",
+            "client": "Inlier",
+            "payload": _payload(target, event),
+        }
+        if link := target.link_to(event):
+            trigger["links"] = [{"href": link, "text": LINK_TEXT}]
         return json_request({**identity, **trigger})
 
     def diagnose(self, status: int, body: str) -> Diagnosis | None:

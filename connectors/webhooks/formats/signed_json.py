@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+import orjson
+
 from connectors.events import Notification, encode
 from connectors.webhooks.answers import AnswerKind, Diagnosis, is_ambiguous
 from connectors.webhooks.formats.base import HttpRequest, WebhookFormat
@@ -24,6 +26,8 @@ class SignedJson(WebhookFormat):
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
         (event,) = events
         body = encode(event)
+        if link := target.link_to(event):
+            body = body.removesuffix(b"}") + b',"link":' + orjson.dumps(link) + b"}"
         return HttpRequest(body, signed_headers(event.id, body, now, target.signing_keys))
 
     def diagnose(self, status: int, body: str) -> Diagnosis | None:

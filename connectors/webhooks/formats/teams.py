@@ -9,10 +9,12 @@ import orjson
 from connectors.events import Notification
 from connectors.webhooks.answers import AnswerKind, Diagnosis, diagnose_status
 from connectors.webhooks.formats.base import HttpRequest, WebhookFormat, json_request
-from connectors.webhooks.formats.wording import describe
+from connectors.webhooks.formats.wording import LINK_TEXT, describe
+from connectors.webhooks.links import LONGEST_LINK
 from connectors.webhooks.target import Target
 
-_CARD_BYTES = 20_000  # a message may have about 28 KB, with what the workflow adds
+_CARD_BYTES = 24_000  # a message may have about 28 KB, with what the workflow adds
+_LONGEST_LINK = "x" * LONGEST_LINK  # each event is given room for one
 _PASSED_ON_STATUS = re.compile(r"Microsoft Teams endpoint returned HTTP error (\d{3})")
 
 
@@ -26,7 +28,7 @@ class Teams(WebhookFormat):
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
         lines = [_line(f"{len(events)} events, oldest first", isSubtle=True)] if len(events) > 1 else []
         for event in events:
-            headline, *others = _lines_of(event)
+            headline, *others = _lines_of(event, target.link_to(event))
             lines.append(headline | {"separator": True} if lines else headline)
             lines += others
         card = {"type": "AdaptiveCard", "version": "1.4", "body": lines}
@@ -36,7 +38,7 @@ class Teams(WebhookFormat):
     def batch_size(self, waiting: Sequence[Notification]) -> int:
         size = 0
         for fitting, event in enumerate(waiting):
-            size += len(orjson.dumps(_lines_of(event)))
+            size += len(orjson.dumps(_lines_of(event, _LONGEST_LINK)))
             if size > _CARD_BYTES:
                 return max(fitting, 1)
         return len(waiting)
@@ -51,13 +53,17 @@ class Teams(WebhookFormat):
         return None
 
 
-def _lines_of(event: Notification) -> list[dict[str, Any]]:
+def _lines_of(event: Notification, link: str | None) -> list[dict[str, Any]]:
     text = describe(event)
     colour = {"open": "Attention", "recovered": "Good", "ended": "Warning"}[text.status]
     lines = [_line(text.headline, size="Large", weight="Bolder", color=colour)]
     if text.repair:
         lines.append(_line(text.repair, weight="Bolder"))
-    return lines + [_line(detail, isSubtle=True) for detail in text.details]
+    lines += [_line(detail, isSubtle=True) for detail in text.details]
+    if link:
+        action = {"type": "Action.OpenUrl", "title": LINK_TEXT, "url": link}
+        lines.append({"type": "ActionSet", "actions": [action]})
+    return lines
 
 
 def _line(text: str, **style: Any) -> dict[str, Any]:

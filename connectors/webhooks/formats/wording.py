@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 from connectors.events import IncidentEvent, Notification, SensorEvent, Value
 
+LINK_TEXT = "Open the incident"
+
 _LONGEST_NAME = 100
 _LONGEST_LINE = 600
 _AVERAGES = {"trend": "Recent averages", "drift": "Long-term averages"}  # views that score no one record
@@ -71,13 +73,16 @@ def describe(event: Notification) -> IncidentText:
 def _describe_loss(event: SensorEvent, sensor: str) -> IncidentText:
     headline = f"{sensor}: {neutralise(event.repair.summary, 2 * _LONGEST_NAME)}"
     details = [f"Last good reading at {_format_time(event.started)}"] if event.started else []
-    if event.is_ending and event.duration_seconds:
+    if event.is_ending and event.duration_seconds and not event.resolution:
         details.append(f"Lost for {_format_duration(event.duration_seconds)}")
     details.append(f"Incident {event.incident}")
     if event.is_ending:
-        return IncidentText(sensor, headline, "", details, "recovered")
-    advice = "Check the gateway and the producer" if event.keys else _SENSOR_ADVICE[event.problem]
-    return IncidentText(sensor, headline, advice, details, "open")
+        return IncidentText(sensor, headline, "", details, "ended" if event.resolution else "recovered")
+    return IncidentText(sensor, headline, advise(event), details, "open")
+
+
+def advise(event: SensorEvent) -> str:
+    return "Check the gateway and the producer" if event.keys else _SENSOR_ADVICE[event.problem]
 
 
 def _repair_line(event: IncidentEvent) -> str:
@@ -93,6 +98,8 @@ def _repair_line(event: IncidentEvent) -> str:
 def _opening_details(event: IncidentEvent) -> list[str]:
     repair = event.repair
     details = [f"Or: {other.summary}" for other in event.alternatives[:3]]
+    if event.similar:
+        details.insert(0, event.similar.summary[:1].upper() + event.similar.summary[1:])
     after = "" if repair.score is None else f"; {repair.score:.3g} after the repair"
     details.append(f"Score {event.score:.3g} against a threshold of {event.threshold:.3g}{after}")
     details.append(_readings_line(event))
