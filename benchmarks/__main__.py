@@ -20,6 +20,7 @@ ON_SIMULATED_DATA = (
     "kafka_throughput",
     "kafka_latency",
     "kafka_restore",
+    "console",
 )
 
 

@@ -1,5 +1,5 @@
 # A demo on simulated data: docker compose -f docker/compose.yaml up --build
-# Nothing here has a password, so every port is published on loopback only.
+# Nothing here has a secret password, so every port is published on loopback only.
 
 x-inlier: &inlier
   build:
@@ -49,6 +49,19 @@ services:
     stop_grace_period: 40s # a clean stop saves every window
     depends_on:
       kafka: { condition: service_healthy }
+
+  console:
+    <<: *inlier
+    command: [console, --config, /etc/inlier/inlier.toml, --console-host, 0.0.0.0]
+    environment:
+      INLIER_BROKERS: kafka:9092
+      INLIER_TOPIC: pumps
+      INLIER_CONSOLE_TOKEN: inlier-demo-stack # it listens beyond its container's loopback, so it needs one
+    volumes: ["./inlier.toml:/etc/inlier/inlier.toml:ro"]
+    ports: ["127.0.0.1:9465:9465"]
+    healthcheck: { disable: true }
+    depends_on:
+      monitor: { condition: service_healthy }
 
   feed:
     <<: *inlier

@@ -1,34 +1,22 @@
-"""The demo's simulated pumps without end, as CSV for `inlier publish -`: one reading a second from each.
+"""The demo's simulated pumps without end, as CSV for `inlier publish -`.
 
-The quiet start comes at once, so the monitor warms up in moments. After that, the stretch that holds
-the faults plays forwards and backwards, which leaves no jump for the monitor to alert on.
+The quiet start comes at once, so the monitor warms up in moments.
 """
 
 import csv
 import sys
 import time
-from itertools import chain, cycle
 
-from connectors.parsing.times import format_time
 from monitor.replay import simulation
-
-_MARGIN = 60  # quiet rounds before the first fault and after the last
+from monitor.replay.endless import endless_rounds
 
 
 def main() -> None:
-    rows = list(simulation.readings())
-    pumps = len(simulation.PUMPS)
-    onset = min(fault.start for fault in simulation.FAULTS)
-    last_fault_end = max(fault.start + fault.length for fault in simulation.FAULTS)
-    first = onset - _MARGIN
-    last = min(last_fault_end + _MARGIN, simulation.ROUNDS - 1)
-    there_and_back = [*range(first, last), *range(last, first, -1)]
-    rounds = chain(range(first), cycle(there_and_back))
-    writer = csv.DictWriter(sys.stdout, rows[0], lineterminator="\n")
+    writer = csv.DictWriter(sys.stdout, next(simulation.readings()), lineterminator="\n")
     writer.writeheader()
-    for due, number in enumerate(rounds, int(time.time()) - onset):
+    for due, rows in endless_rounds(present=min(fault.start for fault in simulation.FAULTS)):
         time.sleep(max(due - time.time(), 0))
-        writer.writerows({**row, "time": format_time(due)} for row in rows[number * pumps :][:pumps])
+        writer.writerows(rows)
         sys.stdout.flush()
 
 

@@ -141,10 +141,15 @@ class AtLeastOnce:
         abandon(self._producer)
 
 
+def batch_bytes(topics: Sequence[Topic]) -> int:
+    """The size of a writer's batches, which any further topic that it writes to must take as well."""
+    return min(*(topic.room for topic in topics), 512 << 10)
+
+
 def _batching(topics: Sequence[Topic]) -> dict[str, Any]:
     rooms = [topic.room for topic in topics]
     return {
-        "batch_size": min(*rooms, 512 << 10),
+        "batch_size": batch_bytes(topics),
         "max_request_size": max(rooms) + 1024,
         "linger_ms": 1000,  # every commit flushes
         "retry_backoff_ms": 5,  # a transaction that follows closely on the last is told to retry

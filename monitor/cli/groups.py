@@ -7,6 +7,7 @@ from connectors.input_options import FileOptions, InputOptions, RegistryOptions
 from connectors.kafka.options import KafkaOptions
 from connectors.options import Options
 from connectors.webhooks.options import WebhookOptions
+from monitor.console.options import ConsoleOptions
 from monitor.service.options import ServiceOptions
 from monitor.settings import ReferenceOptions, Settings
 
@@ -19,4 +20,5 @@ ALL_GROUPS: tuple[type[Options], ...] = (
     KafkaOptions,
     ServiceOptions,
     WebhookOptions,
+    ConsoleOptions,
 )

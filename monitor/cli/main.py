@@ -20,6 +20,8 @@ COMMANDS = {
     "demo": "watch a simulated pump fleet, and see its faults with their repairs",
     "init": "read a sample file, and print a config to start from",
     "run": "the service: Kafka in; alerts with repairs out; metrics",
+    "status": "list the open incidents of a service",
+    "console": "serve a live page on which to see and answer a service's incidents",
     "feedback": "tell a running service that an incident is normal or a fault, or snooze or reset a key",
     "replay": "run the same engine on a file, to try settings on history",
     "publish": "send a file's rows to a Kafka topic as keyed JSON",

@@ -81,6 +81,12 @@ class SensorHistory:
         waiting = [x for seen in self.last_block + self.block for x in seen.rows]
         return [*waiting, *(self.fault.rows() if self.fault else ())]
 
+    def timed_rows(self) -> list[tuple[float, Floats]]:
+        """The latest normal records with their times, which may be NaN, oldest first."""
+        blocks = self.last_block + self.block
+        timed = [each for seen in blocks for each in zip(seen.times.tolist(), seen.rows, strict=True)]
+        return sorted(timed, key=lambda each: each[0])
+
     def restart_views(self) -> None:
         """Compare the next record with no earlier one: it is no change, and begins a new trend."""
         self.track = Track(self.track.mode)

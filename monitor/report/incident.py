@@ -36,6 +36,7 @@ class ReportedIncident:
     ) -> None:
         self._kinds = kinds
         self.severity = 0.0
+        self.similar: str | None = None
         self._first = alert
         self._peak = alert
         self._start = position
@@ -84,25 +85,13 @@ class ReportedIncident:
             "alternatives": [other.summary for other in peak.alternatives],
             "first": None if peak is self._first else self._first.repair.summary,
             "filled": peak.filled,
+            "similar": self.similar,
         }
 
     def picture(self, settings: Settings) -> dict[str, Any]:
         constant = self._constant_cause()
         columns = self._neighbourhood.columns(constant[0] if constant else None)
-        features = []
-        for column in columns:
-            feature = self._neighbourhood.describe_feature(column)
-            feature_limits = settings.feature.get(feature["name"])
-            features.append(
-                {
-                    **feature,
-                    **self._traces.describe(column),
-                    "unit": self._drawn_unit(
-                        feature["name"], feature_limits.unit if feature_limits else None
-                    ),
-                    "fixed": feature["name"] in settings.fixed_features,
-                }
-            )
+        features = describe_features(self._neighbourhood, self._traces, columns, self._kinds, settings)
         return {
             **self._traces.describe_axis(),
             "features": features,
@@ -113,12 +102,6 @@ class ReportedIncident:
                 for change in self._peak.repair.changes[:_MOST_CHANGES]
             ],
         }
-
-    def _drawn_unit(self, name: str, given: str | None) -> str | None:
-        """Charts show what was scored."""
-        if self._kinds.by_name.get(name) == "log":
-            return f"log₁₀ of {given}" if given else "log₁₀"
-        return self._kinds.unit(name, given)
 
     def _constant_cause(self) -> tuple[str, int] | None:
         """A feature that most repairs change, and how many do, where the peak's puts it second or lower.
@@ -131,6 +114,29 @@ class ReportedIncident:
             if count > max(self._alerts / 2, 1.5 * leading):
                 return name, count
         return None
+
+
+def describe_features(
+    neighbourhood: Neighbourhood, traces: Traces, columns: list[int], kinds: Kinds, settings: Settings
+) -> list[dict[str, Any]]:
+    """What is drawn of each: its readings, its usual range and its suggested value."""
+    features = []
+    for column in columns:
+        feature = neighbourhood.describe_feature(column)
+        name = feature["name"]
+        limits = settings.feature.get(name)
+        unit = _drawn_unit(name, limits.unit if limits else None, kinds)
+        features.append(
+            {**feature, **traces.describe(column), "unit": unit, "fixed": name in settings.fixed_features}
+        )
+    return features
+
+
+def _drawn_unit(name: str, given: str | None, kinds: Kinds) -> str | None:
+    """Charts show what was scored."""
+    if kinds.by_name.get(name) == "log":
+        return f"log₁₀ of {given}" if given else "log₁₀"
+    return kinds.unit(name, given)
 
 
 def _describe_repair(repair: Repair) -> dict[str, Any]:

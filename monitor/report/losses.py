@@ -18,6 +18,7 @@ class LossList:
         if event.is_ending:
             if loss := self._by_incident.get(event.incident):
                 loss["end"] = [row, parse_time(event.time)]
+                loss["resolution"] = event.resolution
         elif len(self._by_incident) < self._most:
             self._by_incident[event.incident] = {
                 "key": event.key,

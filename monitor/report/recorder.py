@@ -4,21 +4,18 @@ import heapq
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from connectors.events import Alert, IncidentEvent, SensorEvent
 from connectors.parsing.zones import zone_periods
 from connectors.records import Record, Rejection
-from explainer.kernels.compiled import Floats
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.outcome import Outcome
 from monitor.features.kinds import Kinds
-from monitor.features.values import as_number
 from monitor.replay.labels import is_anomalous
 from monitor.report.axis import Position
 from monitor.report.incident import ReportedIncident, severity
 from monitor.report.losses import LossList
 from monitor.report.timeline import Timeline
+from monitor.report.traces import own_reading
 from monitor.settings import Settings
 
 
@@ -63,6 +60,7 @@ class Recorder:
             self._first_time = min(self._first_time, outcome.time)
             self._last_time = max(self._last_time, outcome.time)
         alert = None
+        similar = None
         endings = []
         for event in outcome.events:
             if isinstance(event, Alert):
@@ -70,16 +68,20 @@ class Recorder:
             elif isinstance(event, SensorEvent):
                 self._losses.add(event)
             elif isinstance(event, IncidentEvent) and event.resolution:
-                if event.resolution == "silent" and alert is None:  # it ended before this record
+                if event.resolution != "recovered" and alert is None:  # it ended before this record
                     self._close(event.key, event.resolution)
                 else:
                     endings.append(event)
+            elif event.similar:
+                similar = event.similar.summary
         if (
             isinstance(item, Record)
             and outcome.key is not None
             and not (outcome.rejection or outcome.waiting)
         ):
             self._follow(outcome.key, item, position, outcome.scored, alert, outcome.kinds or _LEVELS)
+        if alert and similar and alert.key in self._open:
+            self._open[alert.key].similar = similar
         for event in endings:
             self._close(event.key, event.resolution)
 
@@ -116,7 +118,7 @@ class Recorder:
             self._uncharted += 1
         if scored is None:
             return
-        reading = _reading(alert, scored, kinds) if alert and scored.view != "record" else scored.x
+        reading = own_reading(alert, scored, kinds) if alert else scored.x
         incident = self._open.get(key)
         if alert:
             if timeline:
@@ -166,13 +168,3 @@ def _make_room(heap: list[_Ranked], limit: int, newcomer: float) -> bool:
     if len(heap) >= limit and newcomer > heap[0][0]:
         heapq.heappop(heap)
     return len(heap) < limit
-
-
-def _reading(alert: Alert, scored: ScoredPoint, kinds: Kinds) -> Floats:
-    """The record's own values, where another view was scored. That view's stand in for the rest."""
-    reading = np.array(scored.x)
-    for column, name in enumerate(list(alert.scored)[: scored.index.numeric]):
-        number = as_number(alert.record.get(name))
-        if number is not None and not math.isnan(number) and name not in (*kinds.by_name, *alert.filled):
-            reading[column] = number
-    return reading

@@ -1,10 +1,15 @@
 """The readings around an incident of any length, in a bounded number of points."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from connectors.events import Alert
 from explainer.kernels.compiled import Floats
+from monitor.detection.detector import ScoredPoint
+from monitor.features.kinds import Kinds
+from monitor.features.values import as_number
 from monitor.report.axis import Position, axis, rounded
 
 _CAPACITY = 256
@@ -18,6 +23,13 @@ class Traces:
         self._last: Position | None = None
         self._records = 0
         self._stride = 1
+
+    def resume(self, points: list[tuple[Position, Floats, Floats]], stride: int) -> None:
+        """Start from the points of earlier traces."""
+        self._points = points
+        self._last = points[-1][0]
+        self._records = len(points) * stride
+        self._stride = stride
 
     def add(self, position: Position, reading: Floats) -> None:
         points = self._points
@@ -47,3 +59,15 @@ class Traces:
         if self._stride == 1:
             return {"low": low, "high": None}
         return {"low": low, "high": rounded(np.array([point[2][column] for point in self._points]))}
+
+
+def own_reading(alert: Alert, scored: ScoredPoint, kinds: Kinds) -> Floats:
+    """The record's own values, where another view was scored. That view's stand in for the rest."""
+    if scored.view == "record":
+        return scored.x
+    reading = np.array(scored.x)
+    for column, name in enumerate(list(alert.scored)[: scored.index.numeric]):
+        number = as_number(alert.record.get(name))
+        if number is not None and not math.isnan(number) and name not in (*kinds.by_name, *alert.filled):
+            reading[column] = number
+    return reading

@@ -20,6 +20,7 @@ from monitor.service.problems import Cause, Problem
 from monitor.service.state.loader import Loaded, Loader
 from monitor.service.state.plan import Plan, make_plan, signature
 from monitor.service.state.store import Store
+from monitor.service.status import StatusTopicWatch
 from monitor.service.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ class Assignment:
         loader: Loader,
         budget: RepairBudget,
         feedback: FeedbackReader,
+        status: StatusTopicWatch,
     ) -> None:
         self.partitions: dict[int, Partition] = {}  # those that are in memory
         self._stopped: dict[int, Problem] = {}  # until the operator steps in
@@ -56,6 +58,7 @@ class Assignment:
             service.reference,
             service.options.group,
             feedback,
+            status,
         )
         self._gained_at: dict[int, float] = {}
 

@@ -23,6 +23,8 @@ class ServiceOptions(Options):
     """The compacted topic that holds the windows. Default: TOPIC.GROUP.state."""
     feedback_topic: TopicName | None = None
     """Where operators' feedback and its receipts go. Default: TOPIC.GROUP.feedback."""
+    status_topic: TopicName | None = None
+    """The compacted topic that `status` and `console` read. Default: TOPIC.GROUP.status."""
     guarantee: Literal["exactly-once", "at-least-once"] = "exactly-once"
     """exactly-once, or at-least-once for brokers without transactions."""
     accept_loss: bool = False

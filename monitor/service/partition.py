@@ -26,6 +26,7 @@ from monitor.service.results import Counts, Results
 from monitor.service.state.loader import Loaded
 from monitor.service.state.plan import Plan
 from monitor.service.state.recovery import Recovery
+from monitor.service.status import StatusPublisher, StatusTopicWatch
 from monitor.service.telemetry.logs import Throttle, log_notice
 from monitor.service.topics import Topics
 from monitor.settings import Settings
@@ -50,6 +51,7 @@ class PartitionContext(NamedTuple):
     reference: Reference | None = None
     group: str = ""
     feedback: FeedbackReader | None = None
+    status: StatusTopicWatch | None = None
 
 
 class Contribution(NamedTuple):
@@ -95,6 +97,7 @@ class Partition:
         self.engine = self.recovery.engine
         self.needs_checkpoint = False  # a checkpoint must be committed before any record is scored
         self.inbox = Inbox(context.feedback, number) if context.feedback else None
+        self.status: StatusPublisher | None = None  # once it is live
         self._feedback_offset: float = math.inf  # scoring stops here until the next feedback is applied
         self._context = context
         self._topic = context.topics.input.name
@@ -121,6 +124,9 @@ class Partition:
         self.needs_checkpoint = self.recovery.needs_checkpoint
         for event in self.recovery.events:
             self.results.publish(event)
+        if self._context.status:
+            self.status = StatusPublisher(self._context.status, self.number, self.engine)
+            self.status.note(self.recovery.events)
         self.recovery = None
         self.position = self._resume
         self.backlog.clear()
@@ -147,6 +153,8 @@ class Partition:
         answer = self.engine.feedback(feedback, source, most_windows=_WINDOWS_PER_FEEDBACK)
         for event in answer.events:
             self.results.publish(event)
+        if self.status:
+            self.status.note(answer.events)
         self.results.counts.verdicts += [feedback.verdict] * len(answer.places)
         self.results.receipts += inbox.answer(
             Receipt(
@@ -188,6 +196,8 @@ class Partition:
     def wait(self, seconds: float, feed: Sequence[Engine] = ()) -> None:
         """The partition was caught up for this long, and nothing came. `feed` are the worker's engines."""
         outcome = self.engine.pass_time(seconds, KafkaOffset(self._topic, self.number, self.position), feed)
+        if self.status:
+            self.status.see([outcome])
         self._collect_others(outcome, timestamp=-1)
         for event in outcome.events:
             self.results.publish(event)
@@ -198,7 +208,7 @@ class Partition:
             return False
         if self.needs_checkpoint or self.results or self.engine.unsaved or self.position != self._committed:
             return True
-        return self.store.is_overdue(self.position, now)
+        return bool(self.status and self.status.has_changes) or self.store.is_overdue(self.position, now)
 
     def contribute(self, commit: Commit, now: float, *, flush: bool) -> Contribution:
         """Move all progress into a commit. If that fails, this partition must be dropped."""
@@ -210,6 +220,8 @@ class Partition:
         )
         commit.results += results.messages  # only now: if saving fails, the commit goes on without these
         commit.receipts += results.receipts
+        if self.status:
+            commit.results += self.status.take_messages()
         if not self._keys_announced:
             new_keys = self.store.keys()
             self._keys_announced = True
@@ -252,6 +264,8 @@ class Partition:
             started = time.perf_counter()
             outcomes = self._take_outcomes(self.engine.process_all(batch.items), behind)
             self.results.counts.add(outcomes, time.perf_counter() - started)
+            if self.status:
+                self.status.see(outcomes)
             for item, outcome in zip(batch.items, outcomes, strict=True):
                 self._mixed_tags.see(item, outcome.key)
             remaining = iter(outcomes)

@@ -73,6 +73,14 @@ def name_feedback_topic(names: TopicNames, options: ServiceOptions) -> str:
     return name
 
 
+def name_status_topic(names: TopicNames, options: ServiceOptions) -> str:
+    """The service can run without this one too."""
+    name = options.status_topic or f"{names.input}.{group_in_names(options)}.status"
+    if name in (*names, name_feedback_topic(names, options)):
+        raise InputError(f"the status needs a topic of its own, and {name} has another use")
+    return name
+
+
 def prepare_topics(admin: KafkaAdminClient, names: TopicNames, *, create: bool) -> Topics:
     source = ensure_topic(admin, TopicSpec(names.input), create=create)
     # A dead letter is larger than the message that it holds.

@@ -23,8 +23,9 @@ from monitor.service.split_keys import SplitKeyCheck
 from monitor.service.state.loader import Loader
 from monitor.service.state.plan import make_plan, may_differ_from_published
 from monitor.service.state.store import Saved
+from monitor.service.status import StatusTopicWatch
 from monitor.service.topic_check import TopicCheck
-from monitor.service.topics import name_feedback_topic, prepare_topics
+from monitor.service.topics import name_feedback_topic, name_status_topic, prepare_topics
 
 _TURN_SECONDS = 0.05  # the longest that a poll waits, and that one partition is scored at a time
 _TICK_SECONDS = 1.0
@@ -59,6 +60,8 @@ class Worker:
             cluster, admin, name_feedback_topic(service.names, options), topics.input
         )
         clients.callback(self._feedback.close)
+        status = StatusTopicWatch(cluster, admin, name_status_topic(service.names, options), topics)
+        clients.callback(status.close)
         open_reader = partial(StateReader, cluster, admin, options.group)
         loader = Loader(topics, open_reader, self._writer.fence, self._needs_published)
         clients.callback(loader.close)
@@ -66,7 +69,7 @@ class Worker:
         self._ticked = self._committed = now = time.monotonic()
         self._budget = RepairBudget(options.repair_share, now)
         self._assignment = Assignment(
-            service, topics, self._member, self._writer, loader, self._budget, self._feedback
+            service, topics, self._member, self._writer, loader, self._budget, self._feedback, status
         )
         self._partitions = self._assignment.partitions
         self._splits = SplitKeyCheck(topics.state, service.metrics)
@@ -86,6 +89,7 @@ class Worker:
             self._commit_if_due()
             self._service.health.not_ready = self._not_ready()
         self._service.health.not_ready = "stopping"
+        self._refresh_status()
         while self._commit(flush=True):
             pass
 
@@ -162,6 +166,7 @@ class Worker:
 
     def _tick(self) -> None:
         self._pass_time()
+        self._refresh_status()
         while self._notices.notices:
             self._splits.receive(self._notices.notices.popleft(), self._assignment.stores())
         problems = self._problems()
@@ -182,6 +187,11 @@ class Worker:
                     with self._assignment.stopping_on_failure(number):
                         partition.wait(elapsed, feed)
         self._had_records.clear()
+
+    def _refresh_status(self) -> None:
+        for partition in self._partitions.values():
+            if partition.status:
+                partition.status.refresh(self._lag(partition))
 
     def _problems(self) -> list[Problem]:
         return [*self._assignment.problems(), *self._topic_check.problems(self._assignment.owned)]

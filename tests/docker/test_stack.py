@@ -16,6 +16,7 @@ import pytest
 import yaml
 
 from tests.support.broker import Broker, free_port
+from tests.support.console import console
 from tests.support.pipeline import Worker, wait_for
 from tests.support.programs import require_program
 from tests.support.servers import DOCKER, serve
@@ -30,7 +31,7 @@ class Host:
 
     def __init__(self, folder):
         self.folder = folder
-        self.ports = {port: free_port() for port in (9091, 9092, 19092, 9093, 9464)}
+        self.ports = {port: free_port() for port in (9091, 9092, 19092, 9093, 9464, 9465)}
         shutil.copytree(DOCKER, folder / "etc")
         for name in "inlier.toml", "prometheus/prometheus.yml":
             path = folder / "etc" / name
@@ -88,7 +89,7 @@ def stack(broker_programs, tmp_path_factory):
         running.callback(os.killpg, feed.pid, signal.SIGKILL)
         monitor.wait_for(lambda: monitor.metric("inlier_repair_distance_count"), "the first repair")
         yield SimpleNamespace(
-            monitor=monitor, prometheus=prometheus, alertmanager=alertmanager, values=values
+            host=host, monitor=monitor, prometheus=prometheus, alertmanager=alertmanager, values=values
         )
 
 
@@ -114,6 +115,19 @@ def test_the_incident_reaches_alertmanager_with_its_repair(stack):
     stack.monitor.wait_for(
         lambda: re.search(r"pump-\d is abnormal\. Suggested repair: ", summaries()), "a repair"
     )
+
+
+def test_alertmanager_links_to_the_console(stack):
+    verb, *arguments = stack.host.command("console")
+    environment = stack.host.environment("console")
+    port = f"--console-port={stack.host.ports[9465]}"
+    with console(verb, *arguments, port, "--console-host=127.0.0.1", environment=environment) as client:
+        assert client.post("api/login", token=environment["INLIER_CONSOLE_TOKEN"])[0] == 200
+        alert = wait_for(lambda: stack.alertmanager.get("/api/v2/alerts"), "an alert")[0]
+        address, _, query = alert["generatorURL"].partition("?")
+        assert address == client.address
+        found = wait_for(lambda: client.get(f"api/detail?{query}")[1]["incident"], "its page")
+        assert found["incident"] == alert["labels"]["incident"]
 
 
 def test_promtool_finds_nothing_wrong_with_the_metrics(stack):

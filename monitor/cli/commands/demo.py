@@ -12,6 +12,11 @@ from connectors.outputs import create_binary
 from connectors.parsing.times import format_time
 from connectors.records import FileRow, InputError, Record
 from monitor.cli.config import Config
+from monitor.compilation import announcing_compilation
+from monitor.console.access import Access
+from monitor.console.demo import LiveDemo
+from monitor.console.options import ConsoleOptions
+from monitor.console.server import Console, serve
 from monitor.engine.engine import Engine
 from monitor.replay import simulation
 from monitor.replay.labels import LabelCounts
@@ -21,8 +26,8 @@ from monitor.report.recorder import Recorder
 from monitor.settings import RepairOptions
 from monitor.terminal import say
 
-USAGE = "[--out DIR] [--method METHOD]"
-GROUPS = (RepairOptions,)
+USAGE = "[--out DIR | --live] [--method METHOD]"
+GROUPS = (RepairOptions, ConsoleOptions)
 
 _LABEL = "fault"  # as words, which no run over pumps.csv takes for a feature
 _SETTINGS: dict[str, Any] = {
@@ -35,7 +40,9 @@ _SETTINGS: dict[str, Any] = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--live", action="store_true", help="run the pumps without end, on the console's page")
+    where.add_argument(
         "--out", metavar="DIR", default="inlier-demo", help="where the data and the results go (%(default)s)"
     )
 
@@ -43,6 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace, config: Config) -> int:
     out = Path(arguments.out)
     settings = _SETTINGS | config.get(RepairOptions).model_dump(exclude_unset=True)
+    if arguments.live:
+        return _run_live(settings, config.get(ConsoleOptions))
     faulty = simulation.faulty_rows()
     rows = [
         {**fields, _LABEL: "yes" if row in faulty else "no"}
@@ -74,6 +83,17 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     say(f"Open the report: {(out / 'report.html').resolve().as_uri()}")
     replay = [str(out / "pumps.csv"), "--config", str(out / "inlier.toml"), "--label", _LABEL]
     say(f"Try other settings: inlier replay {shlex.join(replay)} --threshold 3")
+    return 0
+
+
+def _run_live(settings: dict[str, Any], options: ConsoleOptions) -> int:
+    access = Access(options)
+    demo = LiveDemo(Engine(**settings))
+    say(f"{len(simulation.PUMPS)} simulated pumps report every second, and faults come and go.")
+    with announcing_compilation():
+        demo.start()
+    console = Console("Simulated pumps", demo.fleet, demo.send, access)
+    serve(console, options, lambda address: print(f"Open {address} (Ctrl-C stops it)", flush=True))
     return 0
 
 

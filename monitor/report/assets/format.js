@@ -2,6 +2,15 @@
 
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 const DAY = 86400;
+const ENDINGS = {
+  recovered: "back to normal",
+  new_normal: "accepted as the new normal",
+  silent: "stopped reporting",
+  accepted: "accepted by an operator",
+  snoozed: "ended by a snooze",
+  reset: "ended by a reset",
+  untracked: "no longer tracked",
+};
 
 const whole = (number) => number.toLocaleString("en-US");
 const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;

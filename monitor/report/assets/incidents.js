@@ -2,11 +2,6 @@
 
 const INCIDENTS_AT_FIRST = 12;
 const CHANGES_IN_A_SUMMARY = 4;
-const ENDINGS = {
-  recovered: "back to normal",
-  new_normal: "accepted as the new normal",
-  silent: "stopped reporting",
-};
 
 /** A few alerts, barely over the threshold: as likely noise as a fault. */
 const isMild = ({ alerts, score, threshold }) => alerts <= 3 && score < 1.25 * threshold;
@@ -97,6 +92,7 @@ function incidentDetails(incident) {
       `${placeText(incident.peak)}: score ${figure(incident.score)}, threshold ${figure(incident.threshold)}${outcome}`,
     ],
     spelled.length > CHANGES_IN_A_SUMMARY && ["In full", spelled.join("; ") + rest],
+    incident.similar && ["Seen before", capitalised(incident.similar)],
     ...alternatives.map((summary) => ["Or instead", summary]),
     incident.first && ["First alert", incident.first],
     incident.repaired > 0 &&

@@ -12,11 +12,11 @@ function lossesSection(report) {
   };
 }
 
-function lossRow({ key, wholeFeed, summary, start, end }) {
+function lossRow({ key, wholeFeed, summary, start, end, resolution }) {
   const timed = end && start[1] !== null && end[1] !== null;
   const facts = [
     `${start[1] === null ? "Noticed at" : "Since"} ${placeText(start)}`,
-    end && `back ${timed ? `after ${duration(end[1] - start[1])}` : `at ${placeText(end)}`}`,
+    end && `${ENDINGS[resolution] ?? "back"} ${timed ? `after ${duration(end[1] - start[1])}` : `at ${placeText(end)}`}`,
   ];
   return html(
     "div",

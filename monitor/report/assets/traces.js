@@ -6,7 +6,7 @@ function tracesPanel(incident) {
   const { features, stride, undrawn } = incident.picture;
   const marks = legend([
     ["usual", "usual range"],
-    ["record", incident.trend ? "recent average at the peak" : "at the peak"],
+    ["record", (incident.trend ? "recent average " : "") + (incident.marked ?? "at the peak")],
     features.some((feature) => feature.suggested !== null) && ["repair", "suggested"],
   ]);
   const notes = [

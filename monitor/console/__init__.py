@@ -1,0 +1,1 @@
+"""The live page of `inlier console` and `inlier demo --live`."""
