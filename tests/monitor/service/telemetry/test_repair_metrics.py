@@ -1,11 +1,12 @@
 import math
 from collections import Counter
+from typing import get_args
 
 import pytest
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from connectors.events import Alert, Change
+from connectors.events import Alert, Change, Resolution
 from explainer.search.bounded import BoundedSearch
 from monitor.engine.engine import Engine
 from monitor.service.results import Counts
@@ -52,9 +53,8 @@ def test_the_metrics_agree_with_what_the_engine_did():
         "record_score_sum": {(): math.fsum(scores)},
         "incidents_opened_total": {(): types["incident.opened"]},
         "incidents_resolved_total": {
+            **{(resolution,): 0 for resolution in get_args(Resolution)},
             ("recovered",): types["incident.resolved"],
-            ("new_normal",): 0,
-            ("silent",): 0,
         },
         "repairs_total": {
             ("found",): len(found),
