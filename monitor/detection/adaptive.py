@@ -168,19 +168,20 @@ class AdaptiveDetector:
         if self._columns.ids or label in self._baseline.labels():
             return
         self._keep_for_new_normal(seen, history, sensor, history.episode.run)
-        if history.fault and len(history.fault) >= max(DELAY, self._settings.k + 1):
+        if history.fault and len(history.fault) >= max(2 * BLOCK, self._settings.k + 1):
             self._accept(history.fault, history, label)
             self._marks.hand_over(outlier, label)
 
     def _end_block(self, history: SensorHistory) -> None:
-        self._baseline.learn(history.end_block())
-        if not history.is_calm or self._settings.frozen:
-            return  # a whole episode counts as one block
-        if (peaks := history.peaks) is not None:
-            for block in history.last_block:
-                if mode := self._baseline.modes.get(block.mode):
-                    mode.add_peaks(block, peaks if block.mode == history.track.mode else {})
-        history.peaks = {}
+        due = history.end_block()
+        # An episode's peak counts once, when it has ended, and a fault's never does.
+        peaks = history.peaks if history.is_calm else None
+        for block in () if self._settings.frozen else history.last_block:
+            if mode := self._baseline.modes.get(block.mode):
+                mode.add_peaks(block, peaks if peaks is None or block.mode == history.track.mode else {})
+        if history.is_calm:
+            history.peaks = {}
+        self._baseline.learn(due, history.last_block)
 
     def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
         wait = self._settings.relearn_after
@@ -308,5 +309,3 @@ def _move_track(judged: Judged, history: SensorHistory) -> None:
     """A spike stays out of the track, so that the next record is compared with the last normal one."""
     if not judged.outlier or judged.outlier.view.is_smooth:
         history.track = judged.track
-    elif history.episode.last == history.records and history.episode.run + 1 >= LASTING:
-        history.track = history.track.without_previous()

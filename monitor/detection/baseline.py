@@ -79,9 +79,13 @@ class Baseline:
         for view in self._shared:
             view.start(Observations.join(as_blocks(stretch, healthy, numeric)))
 
-    def learn(self, blocks: Sequence[Observations]) -> None:
+    def learn(self, due: Sequence[Observations], latest: Sequence[Observations]) -> None:
+        """Learn the blocks that are due, and the trends of those that have just ended."""
         self._blocks += 1
-        for block in blocks:
+        for block in latest:
+            if mode := self.modes.get(block.mode):
+                mode.learn_trends(block)
+        for block in due:
             if mode := self.modes.get(block.mode):
                 mode.last_used = self._blocks
                 mode.learn(block)

@@ -51,14 +51,16 @@ class Habits:
         alike = find_alike(self.table, outlier)
         rows = self.table[alike]
         self._remember(outlier, episode, sensor, Standing.SEEN, alike)
-        standings = rows[episode.run <= 2 * rows[:, RUN] + LASTING, STANDING].tolist()
-        if Standing.KNOWN in standings:
+        if (episode.run <= 2 * rows[rows[:, STANDING] == int(Standing.KNOWN), RUN] + LASTING).any():
             return True
-        earlier = rows[(rows[:, START] < episode.start) & (rows[:, STANDING] != Standing.KNOWN)]
-        if Standing.WARM_UP in standings and len(set(earlier[:, START].tolist())) > 1:
-            return True
-        in_time = episode.last - episode.first <= 2 * (earlier[:, LAST] - earlier[:, FIRST]) + LASTING
-        return _is_due(sorted(set(earlier[in_time, START].tolist())), episode)
+        in_time = episode.last - episode.first <= 2 * (rows[:, LAST] - rows[:, FIRST]) + LASTING
+        earlier = rows[
+            in_time & (rows[:, START] < episode.start) & (rows[:, STANDING] != int(Standing.KNOWN))
+        ]
+        starts = sorted(set(earlier[:, START].tolist()))
+        return len(starts) > 1 and (
+            Standing.WARM_UP in earlier[:, STANDING].tolist() or _is_due(starts, episode)
+        )
 
     def remember(self, outlier: Outlier, episode: Episode, sensor: str, standing: Standing) -> None:
         self._remember(outlier, episode, sensor, standing, find_alike(self.table, outlier))
@@ -91,8 +93,6 @@ def _is_due(starts: list[float], episode: Episode) -> bool:
 
     The more gaps agree, the more they may differ, so that chance is as unlikely to pass with any number.
     """
-    if len(starts) < 2:
-        return False
     ages = episode.start - np.array(starts[::-1])
     for period in LENGTHS.values() if episode.timed else ():
         if all(np.abs(ages - back).min() <= _CALENDAR_JITTER for back in (period, 2 * period)):

@@ -16,8 +16,7 @@ from monitor.detection.stretch import priority, thinned
 from monitor.detection.threshold import BLOCKS_KEPT, PRIOR_PEAKS, earned_margin, prior_margin
 
 _RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so a smaller change is not worth it
-_ORDINARY = 0.1  # the share of ordinary points that enter
-_NOVEL = 0.01  # of the margin: a point that scores higher always enters
+_NOVEL = 0.3  # of the margin: a point that scores higher always enters
 _KEPT = 0.8  # of a full memory
 
 
@@ -30,6 +29,8 @@ class Memory:
     """The least reachability distance. Without it, stacks of equal readings make every other look remote."""
     caution: ClassVar[float] = 1.1
     """Multiplies the prior margin."""
+    admits: ClassVar[float] = 0.1
+    """The share of ordinary points that enter."""
     judges_with_few: ClassVar[bool] = False
     """Whether it scores with k points or fewer."""
 
@@ -77,7 +78,7 @@ class Memory:
     def offer(self, points: Floats, scores: Floats) -> None:
         """A point that scored high always enters, and so do a few of the others."""
         index = self.index
-        is_drawn = priority(self._offered + np.arange(len(points))) < _ORDINARY
+        is_drawn = priority(self._offered + np.arange(len(points))) < self.admits
         self._offered += len(points)
         for point in points[is_drawn | ((scores > 1 + _NOVEL * self.margin) | (not self.margin))]:
             if len(index) >= index.capacity:
@@ -109,7 +110,7 @@ class Memory:
     def add_peak(self, peak: float) -> None:
         """Note the highest score of a block."""
         if self.margin:
-            self.peaks.append(max(peak, 1.0))
+            self.peaks.append(peak)
             self._calibrate()
 
     def _calibrate(self) -> None:

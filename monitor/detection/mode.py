@@ -11,6 +11,7 @@ from monitor.detection.resolution import SMALLEST
 from monitor.detection.resting import Resting
 from monitor.detection.spread import HORIZON, MEAN, measure_spread, summarise
 from monitor.detection.stretch import priority, thinned
+from monitor.detection.threshold import NOT_QUIET
 from monitor.detection.track import Observations
 from monitor.detection.views import VIEWS, DriftView, TrendView
 from monitor.detection.views.view import Facts, View
@@ -44,13 +45,11 @@ class Mode:
         self._summaries = np.empty((0, 4, columns.count))  # of its latest blocks
         self.learned = np.zeros(columns.count)  # records, for each feature; 0 for a new one
         self._examples: list[Observations] = []  # the blocks from which new features will be learned
-        self.share_with(1)
+        self._horizon = min(HORIZON, settings.window)
 
     def share_with(self, modes: int) -> None:
         for view in self.own_views:
             view.share_with(modes)
-        self._horizon = max(min(HORIZON, self._settings.window) // modes, 2)
-        self._summaries = self._summaries[-self._horizon :].copy()
 
     @property
     def new_columns(self) -> list[int]:
@@ -75,11 +74,18 @@ class Mode:
             self._add_to_history(block)
             self.resting.observe(block.rows)
             for position, view in self.views.items():
-                view.learn(block, block.scores[position])
+                if not view.is_smooth:
+                    view.learn(block, block.scores[position])
         if not self.learned.all():
-            self._examples.append(block)
+            self._examples.append(Observations.unscored(block.points))
             if sum(map(len, self._examples)) >= self._settings.warmup_rows:
                 self.replace(self.new_columns, self._examples)
+
+    def learn_trends(self, block: Observations) -> None:
+        """An average lags already. If it waited too, it would fall behind a drifting sensor."""
+        for position, view in self.views.items():
+            if view.is_smooth and not self._settings.frozen:
+                view.learn(block, block.scores[position])
 
     def accept(self, blocks: Sequence[Observations]) -> None:
         """Add a new normal to the old one."""
@@ -95,11 +101,16 @@ class Mode:
         self.named[DriftView.name].clear()
         self.refit()
 
-    def add_peaks(self, block: Observations, of_outliers: Mapping[str, float]) -> None:
+    def add_peaks(self, block: Observations, of_outliers: Mapping[str, float] | None) -> None:
+        """Without the peaks of its outliers, the block was not quiet."""
         highest = block.scores.max(axis=1).tolist()
         for position, view in self.views.items():
-            if peak := max(highest[position], of_outliers.get(view.name, 0.0)):
-                view.add_peak(peak)
+            if not highest[position]:
+                continue
+            if of_outliers is None:
+                view.add_peak(NOT_QUIET)
+            else:
+                view.add_peak(max(highest[position], of_outliers.get(view.name, 0.0), 1.0))
 
     def notice_first_move(self, x: Floats) -> bool:
         """A constant feature's first other value shows how finely it is written. Says whether x had one."""

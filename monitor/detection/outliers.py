@@ -10,6 +10,7 @@ import numpy as np
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import Columns
 from monitor.detection.threshold import BLOCK
+from monitor.detection.views.trend import TREND_STRIDE
 from monitor.detection.views.view import View
 
 _ALIKE = 0.35  # of each feature's distance from its usual value
@@ -37,14 +38,15 @@ class Episode:
     timed: bool = False
     first: int = 0  # by that count
     last: int = -BLOCK - 1
-    run: int = 0  # outliers in a row
+    run: int = 0  # records for which every one that was scored has been an outlier
 
     def extend(self, record: int, time: float) -> None:
         if record - self.last > BLOCK:
             self.timed = not math.isnan(time)
             self.start = time if self.timed else record
             self.first = record
-        self.run = self.run + 1 if record - self.last == 1 else 1
+        gap = record - self.last
+        self.run = self.run + gap if gap <= TREND_STRIDE else 1
         self.last = record
 
     def snapshot(self) -> dict[str, Any]:

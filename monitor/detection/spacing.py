@@ -6,12 +6,11 @@ from explainer.kernels.compiled import Floats, inline_kernel
 from explainer.kernels.ranking import nth_smallest, whole_blocks
 from monitor.detection.stretch import thinned
 
-_MEASURED = 32  # rows of each half
-_USUAL = 0.9  # the share of rows that are within the usual distance
-_ROOM = 1.0
+_MEASURED = 64  # rows of each half
+_USUAL = 0.97  # the share of rows that are within the usual distance
 
 
-def usual_distance(values: Floats, weights: Floats, k: int) -> float:
+def usual_distance(values: Floats, weights: Floats, k: int, share: float = _USUAL) -> float:
     """How far a new row is likely to be from its k-th neighbour among these, which are in the order of time.
 
     Each half is measured against the other, or a row's neighbours in time would vouch for it.
@@ -22,7 +21,7 @@ def usual_distance(values: Floats, weights: Floats, k: int) -> float:
         for own, other in ((older, newer), (newer, older))
     ]
     ordered = np.sort(np.concatenate(distances))
-    return _ROOM * ordered.item(int(_USUAL * len(ordered)))
+    return ordered.item(int(share * len(ordered)))
 
 
 def distances_to_nth(rows: Floats, others: Floats, weights: Floats, n: int) -> Floats:

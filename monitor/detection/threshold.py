@@ -5,17 +5,20 @@ from collections.abc import Sequence
 BLOCK = 30
 """Records in a block. A sensor is learned a block at a time, and a block without an outlier is calm."""
 
-BLOCKS_KEPT = 160
+BLOCKS_KEPT = 300
 PRIOR_PEAKS = (1.0,) * 20
 """The history that a view starts with, so that a few blocks cannot decide its threshold."""
 
-STRONG = 2.2
+NOT_QUIET = 0.0
+"""In place of a peak: a block that was part of an episode, or ended one that was a fault."""
+
+STRONG = 2.5
 """A score that is this many margins above 1 is a strong fault, which never raises the threshold."""
 
 SENSITIVITIES = {"low": 1.5, "normal": 1.0, "high": 0.7}
 """What each multiplies the threshold's margin over 1 by."""
 
-_PRIOR_DISTANCE = 1.9  # scaled units beyond the usual distance between neighbours
+_PRIOR_DISTANCE = 1.8  # scaled units beyond the usual distance between neighbours
 _MOST_PRIOR_MARGIN = 3.0
 _HIGH = 0.95
 _EARNED_SHARE = 0.62
@@ -31,7 +34,9 @@ def earned_margin(peaks: Sequence[float]) -> float:
 
     Operators count incidents, so it rests on blocks and not on records.
     """
-    ordered = sorted(peaks)
+    ordered = sorted(peaks)[peaks.count(NOT_QUIET) :]
+    if 2 * len(ordered) < len(peaks):  # a key that alerts most of the time has earned nothing
+        return 0.0
     high = ordered[round(_HIGH * (len(ordered) - 1))]
     middle = ordered[len(ordered) // 2]
     return float(_EARNED_SHARE * (high * (high / middle) ** 0.5 - 1))

@@ -13,6 +13,8 @@ SPAN = 10
 
 RECORD, CHANGE, TREND, AVERAGE = range(4)
 
+_LONGEST_STEP = 3  # intervals; a difference across a longer gap is no sudden change
+
 
 @dataclass(slots=True)
 class Observations:
@@ -50,15 +52,24 @@ class Observations:
         )
 
 
+def moments_of(times: Floats, first_number: int) -> Floats:
+    """The times, with each record's number in place of one that is missing."""
+    moments = np.empty(len(times))
+    _fill_in_numbers(times, first_number, moments)
+    return moments
+
+
 class Track(NamedTuple):
     """Where a sensor has just been. Outliers are kept out of it, since they would echo."""
 
     mode: int = 0
     latest: Floats | None = None  # the points of its latest record; NaN for a value that was not measured
     length: int = 0  # records since it came to this mode
+    moment: float = 0.0  # of its latest record: the time or, without one, the count of records
+    interval: float = 0.0  # from the record before
 
     def follow(
-        self, rows: Floats, mode: int, numeric: int, unmeasured: Sequence[int] = ()
+        self, rows: Floats, moments: Floats, mode: int, numeric: int, unmeasured: Sequence[int] = ()
     ) -> tuple[Floats, "Track"]:
         """The points that the rows give, and the track after them. In another mode it starts afresh."""
         goes_on = self.latest is not None and mode == self.mode
@@ -68,18 +79,10 @@ class Track(NamedTuple):
         unknown = [column for column in unmeasured if column < numeric] if unmeasured else None
         if unknown:
             latest[RECORD, unknown] = np.nan
-        _follow(rows, numeric, length, latest, points)
+        interval = _follow(rows, moments, self.moment, self.interval, numeric, length, latest, points)
         if unknown:
             latest[RECORD, unknown] = np.nan
-        return points, Track(mode, latest, length + len(rows))
-
-    def without_previous(self) -> "Track":
-        """The track on which the next record is no change."""
-        if self.latest is None:
-            return self
-        latest = self.latest.copy()
-        latest[RECORD] = np.nan
-        return self._replace(latest=latest)
+        return points, Track(mode, latest, length + len(rows), moments.item(len(rows) - 1), interval)
 
     def snapshot(self) -> dict[str, Any]:
         return self._asdict()
@@ -90,14 +93,26 @@ class Track(NamedTuple):
 
 
 @inline_kernel
-def _follow(rows: Floats, numeric: int, length: int, latest: Floats, points: Floats) -> None:
+def _follow(
+    rows: Floats,
+    moments: Floats,
+    moment: float,
+    interval: float,
+    numeric: int,
+    length: int,
+    latest: Floats,
+    points: Floats,
+) -> float:
     columns = rows.shape[1]
     for row in range(len(rows)):
         length += 1
         # Plain means at first, so that no early record weighs too much.
         trend_rate = max(2 / (SPAN + 1), 1 / length)
         average_rate = max(2 / (SPAN * SPAN + 1), 1 / length)
-        has_change = length > 1
+        elapsed = abs(moments[row] - moment)
+        has_change = length > 1 and elapsed <= _LONGEST_STEP * interval
+        moment = moments[row]
+        interval = min(elapsed, 2 * interval) or elapsed  # one gap is not the usual interval
         for f in range(columns):
             value = rows[row, f]
             if f < numeric:
@@ -114,3 +129,10 @@ def _follow(rows: Floats, numeric: int, length: int, latest: Floats, points: Flo
             points[CHANGE, row, f] = latest[CHANGE, f] if has_change else np.nan
             points[TREND, row, f] = latest[TREND, f] if length >= SPAN else np.nan
             points[AVERAGE, row, f] = latest[AVERAGE, f] if length >= SPAN else np.nan
+    return interval
+
+
+@inline_kernel
+def _fill_in_numbers(times: Floats, first_number: int, moments: Floats) -> None:
+    for row in range(len(times)):
+        moments[row] = first_number + row if np.isnan(times[row]) else times[row]

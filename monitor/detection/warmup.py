@@ -8,7 +8,7 @@ from monitor.detection.spacing import distances_to_nth
 from monitor.detection.spread import deviation
 from monitor.detection.stretch import Stretch, thinned
 from monitor.detection.threshold import BLOCK
-from monitor.detection.track import CHANGE, SPAN, Observations, Track
+from monitor.detection.track import SPAN, Observations, Track, moments_of
 
 MODE_SHARE = 0.15
 """Rows of a warm-up that stand apart are faults while they are fewer than this, and a mode beyond it."""
@@ -29,8 +29,8 @@ def as_blocks(stretch: Stretch, members: np.ndarray, numeric: int) -> list[Obser
     for sensor in dict.fromkeys(stretch.sensors[members].tolist()):
         own = np.flatnonzero(stretch.sensors == sensor)
         kept = np.flatnonzero(members[own])
-        points, _ = Track().follow(stretch.rows[own[kept]], 0, numeric)
-        points[CHANGE, 1:][np.diff(kept) > 1] = np.nan
+        moments = moments_of(stretch.times[own], 1)[kept]
+        points, _ = Track().follow(stretch.rows[own[kept]], moments, 0, numeric)
         seen = Observations.unscored(points, stretch.times[own[kept]])
         for start in range(0, len(kept), BLOCK):
             blocks[own[kept[start]]] = seen.select(slice(start, start + BLOCK))

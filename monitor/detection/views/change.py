@@ -16,6 +16,7 @@ class ChangeView(View):
 
     name = "change"
     note = "sudden change"
+    caution = 1.35  # changes have heavy tails
     is_difference = True
     is_momentary = True
 

@@ -13,6 +13,7 @@ from monitor.detection.views.view import Facts, View
 from monitor.settings import Settings
 
 _THIN = 0.6  # scaled units between neighbours, beyond which it sees no more than the record view
+_RETRACED = 0.75  # the share of the rows that must be that near to the other half of the history
 _EDGE = 0.01  # the share of the rows that lie beyond each end of the usual range
 
 
@@ -65,7 +66,7 @@ class RelationView(InRangeView):
         values = facts.records[:, : self.columns.numeric]
         floor = one_step
         if floor < _THIN and len(values) > 1:
-            floor = max(floor, usual_distance(values, 1 / scales, 1))
+            floor = max(floor, usual_distance(values, 1 / scales, 1, _RETRACED))
         if floor < _THIN:
             self.measure_range(facts.records)
             self.load(facts.records)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection.stretch import thinned
 from monitor.detection.track import TREND, Observations
 from monitor.detection.views.view import Facts, View
 
-_STRIDE = 3  # successive trends are nearly alike
-_LEAST = 0.4  # of a record's scale, which is about what averaging leaves of noise
+TREND_STRIDE = 3  # successive trends are nearly alike
+_LEAST = 0.36  # of a record's scale, which is about what averaging leaves of noise
 
 
 class TrendView(View):
@@ -15,14 +16,19 @@ class TrendView(View):
 
     name = "trend"
     note = "recent average"
-    caution = 1.45  # a drifting sensor's trend is always a little ahead of its memory
+    caution = 0.9
+    admits = 1.0  # or the memory would fall behind a drifting sensor
     is_smooth = True
 
     def points(self, seen: Observations) -> Floats:
         return seen.points[TREND]
 
     def stride(self, calm: bool) -> int:
-        return _STRIDE if calm else 1
+        return TREND_STRIDE if calm else 1
+
+    def start(self, seen: Observations) -> None:
+        trends = self.known_points(seen)
+        self.load(thinned(trends, max(len(trends) // TREND_STRIDE, 2 * self.index.k)))
 
     def refit(self, facts: Facts) -> None:
         # A sensor that flickers between steps has a trend that is meaningful below its resolution.

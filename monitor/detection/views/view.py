@@ -13,7 +13,7 @@ from monitor.detection.stretch import thinned
 from monitor.detection.track import Observations
 from monitor.settings import Settings
 
-_MOST_WIDENING = 2.3
+_MOST_WIDENING = 2.15
 
 
 class Facts(NamedTuple):

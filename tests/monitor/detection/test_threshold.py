@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from monitor.detection.threshold import PRIOR_PEAKS, earned_margin
+from monitor.detection.threshold import NOT_QUIET, PRIOR_PEAKS, earned_margin
 from tests.support.signals import noise, watch
 
 
 def test_the_prior_holds_until_quiet_blocks_have_earned_more():
     margins = [earned_margin([*PRIOR_PEAKS, *[4.0] * blocks]) for blocks in (0, 1, 5)]
     assert margins[0] == margins[1] == 0 < margins[2]
-    assert earned_margin([1.0] * 160) == 0
+    assert earned_margin([1.0] * 160) == earned_margin([4.0, NOT_QUIET, NOT_QUIET] * 50) == 0
     assert earned_margin([4.0] * 160) < earned_margin([1.0, 1.0, 4.0] * 50)
 
 
