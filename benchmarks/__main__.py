@@ -5,8 +5,9 @@ import subprocess
 import sys
 
 ON_PUBLIC_DATA = (
-    "field --detectors sensitivity trees zscore forest"
-    " --part tuning=motes,skab,oil_3w,nab,smd,gecco2018 --part check=tep,asd,batadal,logan_river",
+    "field --detectors sensitivity operator trees zscore forest"
+    " --part tuning=motes,skab,tep,oil_3w,nab,smd,asd --part check=gecco2018,batadal,logan_river",
+    "field.advice",
     "detection",
     "repairs",
     "repairs_operator",
@@ -15,6 +16,7 @@ ON_PUBLIC_DATA = (
     "engine",
 )
 ON_SIMULATED_DATA = (
+    "closed_loop",
     "reading",
     "report",
     "kafka_throughput",

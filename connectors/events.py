@@ -12,6 +12,7 @@ Value = float | str
 """A feature's value: a number in the user's units, or a category."""
 
 RepairMethod = Literal["sparse", "closest", "dcfo"]
+Update = Literal["worse", "other_features"]
 Resolution = Literal["recovered", "new_normal", "silent", "accepted", "snoozed", "reset", "untracked"]
 
 
@@ -76,8 +77,10 @@ class Repair(_Model):
     summary: str
     """One line, in plain words."""
     changes: list[Change] = []
+    expected: list[Change] | None = _optional()
+    """With --controls: what should follow from the changes, which are then of controls only."""
     values: dict[str, Value] | None = _optional()
-    """Every scored feature after the changes."""
+    """Every scored feature after the changes, and after what is expected to follow."""
     score: float | None = _optional()
     """The exact score of `values`."""
     distance: float | None = _optional()
@@ -161,11 +164,15 @@ class Similar(_Model):
 
 
 class IncidentEvent(_IncidentFields):
-    """The start or the end of an incident. The record, score and repair are those of its latest alert."""
+    """An incident's start, update or end. The record, score and repair are those of its latest alert."""
 
-    type: Literal["incident.opened", "incident.resolved"]
+    type: Literal["incident.opened", "incident.updated", "incident.resolved"]
     similar: Similar | None = _optional()
     """In incident.opened: the most alike earlier incident that has an operator's note."""
+    update: Update | None = _optional()
+    """In incident.updated: whether it has become much worse, or its advice names other features."""
+    moved_as_advised: bool | None = _optional()
+    """When it has recovered: whether the features moved as its opening, or its latest update, advised."""
 
     @property
     def is_ending(self) -> bool:

@@ -15,6 +15,7 @@ from monitor.service.preload import preload_kernels
 _LIMITS = {"temperature": {"min": 85, "step": 0.5}, "flow": {"max_change": 2, "direction": "increase"}}
 _ENGINES: tuple[dict[str, Any], ...] = (
     {"fixed": ["ambient"]},
+    {"fixed": ["ambient"], "controls": simulation.CONTROLS},
     {"plain": True, "time": None, "window": 200, "warmup": 100},
     {"feature": _LIMITS, "relearn_after": 50, "window": 500},
     {"key": None, "fixed": ["sensor_id"]},

@@ -145,11 +145,21 @@ def _with_feedback(state: State) -> State:
     return state | {"sensors": sensors, "before_reset": None, "awaited": {}, "ignored": []}
 
 
+def _with_updates(state: State) -> State:
+    """Version 6 adds what people have been told of an open incident."""
+
+    def upgraded(sensor: State) -> State:
+        return sensor | {"incident": sensor["incident"] and sensor["incident"] | {"told": None}}
+
+    return state | {"sensors": [*map(upgraded, state["sensors"])]}
+
+
 MIGRATIONS: list[Migration] = [
     Migration(key_state=_seed_long_memory),
     Migration(key_state=_with_assembly_and_health),
     Migration(key_state=_learning_in_blocks),
     Migration(key_state=_with_feedback),
+    Migration(key_state=_with_updates),
 ]
 """The first leads from version 1 to version 2, and so on."""
 

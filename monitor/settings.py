@@ -193,6 +193,8 @@ class RepairOptions(Options):
 class Settings(RepairOptions, FeatureSettings, RecordOptions):
     """Detection."""
 
+    controls: Names = ()
+    """The features that an operator sets, as A,B. Repairs change only these, and say what should follow."""
     window: int = Field(default=1000, ge=2, le=1_000_000)
     """Rows kept for each key."""
     warmup: int | None = Field(default=None, ge=1, le=1_000_000)
@@ -223,7 +225,7 @@ class Settings(RepairOptions, FeatureSettings, RecordOptions):
 
     @property
     def named_fields(self) -> dict[str, str]:
-        return super().named_fields | self.record_fields
+        return dict.fromkeys(self.controls, "--controls") | super().named_fields | self.record_fields
 
     @property
     def holds_missing(self) -> bool:
@@ -256,6 +258,16 @@ class Settings(RepairOptions, FeatureSettings, RecordOptions):
             raise ValueError("plain is textbook LOF, which has no seasons; choose one")
         if self.frozen and self.plain:
             raise ValueError("plain admits every record and frozen admits none; choose one")
+        return self
+
+    @model_validator(mode="after")
+    def _check_controls(self) -> Self:
+        for name in self.controls:
+            if name in self.fixed_features:
+                raise ValueError(f"{name!r} is both a control and fixed; drop it from one of the two lists")
+            is_left_out = self.features and name not in (*self.features, *self.categorical)
+            if is_left_out or name in self.ignore or name in self.identity_fields:
+                raise ValueError(f"the control {name!r} is not scored; add it to the features")
         return self
 
     def __getstate__(self) -> State:

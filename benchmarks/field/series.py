@@ -8,7 +8,8 @@ import pandas as pd
 
 TIME = "time"
 _LABEL = "label"
-_ANSWERS = (_LABEL, "culprits")
+_CULPRITS = "culprits"
+_ANSWERS = (_LABEL, _CULPRITS)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,13 @@ class Series:
 
     def labels(self) -> np.ndarray:
         return pd.read_csv(self.path, usecols=[_LABEL])[_LABEL].to_numpy() > 0
+
+    def culprits(self) -> list[list[str]] | None:
+        """The features that the authors blame in each row, if they name any."""
+        table = pd.read_csv(self.path, usecols=lambda name: name in _ANSWERS, dtype=str)
+        if _CULPRITS not in table:
+            return None
+        return [names.split("|") if names else [] for names in table[_CULPRITS].fillna("")]
 
 
 def read_index(folder: Path) -> list[Series]:

@@ -11,7 +11,7 @@ from connectors.webhooks.delivery_queue import PendingEvent
 
 _ROUND_SECONDS = 60
 _BATCH_SIZE = 200
-# An incident that was lost with its window never ends. So an incident without alerts is first left
+# The end of an incident can be lost with the topic that had it. So one without alerts is first left
 # to lapse at the target, and later forgotten here. A lost sensor has no alerts, and is only forgotten.
 _LAPSE_AFTER_SECONDS = 86400
 _FORGET_AFTER_SECONDS = 7 * 86400
@@ -51,6 +51,13 @@ class Reminders:
     def record_sent(self, sent: PendingEvent) -> None:
         """The target has had this event."""
         key = sent.event.key, sent.event.incident if isinstance(sent.event, SensorEvent) else ""
+        known = self._open.get(key)
+        if (
+            sent.event.type == "incident.updated"
+            and known
+            and known.opening.event.incident == sent.event.incident
+        ):
+            return  # a new owner of the partition must still read from the opening
         if not sent.event.is_ending:
             earlier_alert = self._open[key].last_alert if key in self._open else b""
             self._open[key] = _OpenIncident(sent, sent.published, earlier_alert)

@@ -13,7 +13,7 @@ from explainer.kernels.simd import BLOCK as SLOTS
 from monitor.detection.columns import Columns
 from monitor.detection.spacing import usual_distance
 from monitor.detection.stretch import priority, thinned
-from monitor.detection.threshold import BLOCKS_KEPT, PRIOR_PEAKS, earned_margin, prior_margin
+from monitor.detection.threshold import BLOCKS_KEPT, PRIOR_PEAKS, earn, prior_margin
 
 _RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so a smaller change is not worth it
 _NOVEL = 0.3  # of the margin: a point that scores higher always enters
@@ -40,6 +40,7 @@ class Memory:
         )
         self.margin = 0.0  # the threshold less 1; 0 while the view has too few points to judge by
         self.peaks = deque(PRIOR_PEAKS, BLOCKS_KEPT)
+        self.high_peak = 1.0
         self._offered = 0
         self._window = window
         self.share_with(1)
@@ -114,7 +115,9 @@ class Memory:
             self._calibrate()
 
     def _calibrate(self) -> None:
-        self.margin = self.caution * prior_margin(self.index.floor) + earned_margin(self.peaks)
+        earned = earn(self.peaks)
+        self.margin = self.caution * prior_margin(self.index.floor) + earned.margin
+        self.high_peak = earned.high_peak
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -132,6 +135,7 @@ class Memory:
         self.index.set_floor(state["floor"])
         self.margin = state["margin"]
         self.peaks = deque(state["peaks"].tolist(), BLOCKS_KEPT)
+        self.high_peak = earn(self.peaks).high_peak
         self._offered = state["offered"]
 
 

@@ -84,8 +84,12 @@ class Scorer:
         return [outlier] if (outlier := self._confirm(view, points[0], history, scores)) else []
 
     def threshold(self, view: View, history: SensorHistory) -> float:
+        """Hysteresis stops short of the noise, which would keep an incident open."""
+        if self._threshold:
+            return self._threshold
+        margin = self.sensitivity * view.margin
         is_held = history.is_drifting if isinstance(view, DriftView) else history.holds_fault
-        return self._threshold or 1 + self.sensitivity * view.margin * (_HYSTERESIS if is_held else 1.0)
+        return 1 + (max(_HYSTERESIS * margin, min(view.high_peak - 1, margin)) if is_held else margin)
 
     def _count_normal(self, view: View, points: Floats, history: SensorHistory, scores: Floats) -> int:
         """How many of the points come before the view's first outlier."""

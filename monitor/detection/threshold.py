@@ -1,6 +1,7 @@
 """The threshold that a view earns from its history of quiet."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 BLOCK = 30
 """Records in a block. A sensor is learned a block at a time, and a block without an outlier is calm."""
@@ -24,19 +25,23 @@ _HIGH = 0.95
 _EARNED_SHARE = 0.62
 
 
+class Earned(NamedTuple):
+    """What a view's history of peaks gives."""
+
+    margin: float  # added to the prior: more if the peaks are high, or vary widely
+    high_peak: float  # the score that one quiet block in twenty reaches
+
+
 def prior_margin(floor: float) -> float:
     """The least threshold, less 1. Distances concentrate as features are added, so it must shrink."""
     return min(_PRIOR_DISTANCE / floor, _MOST_PRIOR_MARGIN)
 
 
-def earned_margin(peaks: Sequence[float]) -> float:
-    """What the blocks' highest scores add to the prior margin: more if they are high, or vary widely.
-
-    Operators count incidents, so it rests on blocks and not on records.
-    """
-    ordered = sorted(peaks)[peaks.count(NOT_QUIET) :]
-    if 2 * len(ordered) < len(peaks):  # a key that alerts most of the time has earned nothing
-        return 0.0
-    high = ordered[round(_HIGH * (len(ordered) - 1))]
-    middle = ordered[len(ordered) // 2]
-    return float(_EARNED_SHARE * (high * (high / middle) ** 0.5 - 1))
+def earn(peaks: Sequence[float]) -> Earned:
+    """Operators count incidents, so the threshold rests on each block's highest score."""
+    quiet = sorted(peaks)[peaks.count(NOT_QUIET) :]
+    if 2 * len(quiet) < len(peaks):  # a key that alerts most of the time has earned nothing
+        return Earned(0.0, 1.0)
+    high = quiet[round(_HIGH * (len(quiet) - 1))]
+    middle = quiet[len(quiet) // 2]
+    return Earned(_EARNED_SHARE * (high * (high / middle) ** 0.5 - 1), high)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from connectors.events import Alert, Event, Repair, Resolution, describe_source
 from connectors.parsing.times import format_time
 from connectors.records import Record
+from explainer.kernels.compiled import Floats
 from monitor.engine.incidents import Incident, event_id
 from monitor.engine.outcome import Outcome
 from monitor.engine.sensor import Sensor
@@ -37,7 +38,9 @@ def add_alert(
         repairs = AlertRepairs(_SKIPPED, [], incident.repair_state, None)
     else:
         repair_state = incident and incident.repair_state
-        repairs = repair_alert(scored, layout, settings, filled, repair_state, settings.method)
+        repairs = repair_alert(
+            scored, layout, settings, filled, repair_state, settings.method, settings.controls
+        )
     outcome.alert = True
     outcome.kinds = layout.kinds
     outcome.still_valid = repairs.still_valid
@@ -66,6 +69,8 @@ def add_alert(
     if incident:
         incident.extend(alert, sensor.records, time)
         incident.detector_records = incident.detector_records[0], sensor.history.records
+        if alert.repair is not _SKIPPED and (update := incident.updated(sensor.records)):
+            outcome.events.append(update)
     else:
         incident = sensor.incident = Incident.begin(alert, sensor.records, time)
         incident.detector_records = sensor.history.records, sensor.history.records
@@ -74,9 +79,15 @@ def add_alert(
     incident.repair_state = repairs.repair_state
 
 
-def resolve_incident(sensor: Sensor, resolution: Resolution) -> Event:
+def resolve_incident(
+    sensor: Sensor, resolution: Resolution, layout: Layout | None = None, x: Floats | None = None
+) -> Event:
+    """Given the record that ended it, the event says whether the readings have moved as was advised."""
     assert sensor.incident
     incident = sensor.incident
     sensor.incident = None
     sensor.answers.note_ending(incident.outline())
-    return incident.resolved(resolution, sensor.time)
+    moved = None
+    if layout and incident.told and x is not None:
+        moved = incident.told.moved_as_advised(layout.describe(x), layout.kinds)
+    return incident.resolved(resolution, sensor.time, moved)

@@ -242,7 +242,7 @@ class Engine:
             else:
                 sensor.quiet_score = scored.score, scored.threshold
                 if sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:
-                    outcome.events = [resolve_incident(sensor, "recovered")]
+                    outcome.events = [resolve_incident(sensor, "recovered", state.layout, scored.x)]
             if outcome.alert and state.relearn_if_due(sensor):
                 outcome.events = [*outcome.events, resolve_incident(sensor, "new_normal")]
         elif outcome.all_lost:  # it repeats the record before it, so that one's score stands

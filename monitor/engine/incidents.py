@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from connectors.events import Alert, IncidentEvent, Resolution, Similar, Value
 from connectors.parsing.times import format_time
+from monitor.engine.updates import Told
 from monitor.features.kinds import Kinds
 
 Departure = dict[str, Value]
@@ -57,10 +58,11 @@ class Incident:
     departure: Departure = field(default_factory=dict)  # at its first alert
     detector_records: tuple[int, int] = (0, 0)  # the first and the last, without those that it never got
     is_fault: bool = False  # an operator has said so
+    told: Told | None = None  # None until its next alert, if an earlier release opened it
 
     @classmethod
     def begin(cls, alert: Alert, record: int, time: float | None) -> Self:
-        return cls(alert, record, record, time, time, 1, alert.score)
+        return cls(alert, record, record, time, time, 1, alert.score, told=Told.by(alert, record))
 
     def extend(self, alert: Alert, record: int, time: float | None) -> None:
         self.latest = alert
@@ -79,8 +81,20 @@ class Incident:
     def opened(self, similar: Similar | None = None) -> IncidentEvent:
         return self._event("incident.opened", similar=similar)
 
-    def resolved(self, resolution: Resolution, time: float | None) -> IncidentEvent:
-        return self._event("incident.resolved", resolution=resolution, time=format_time(time))
+    def updated(self, record: int) -> IncidentEvent | None:
+        """After each alert but the first."""
+        told = self.told = self.told or Told.by(self.latest, record)
+        if not (update := told.update_due(self.latest, record)):
+            return None
+        self.told = told.updated_by(self.latest, record)
+        return self._event("incident.updated", update=update, id=event_id("incident.updated", self.latest.id))
+
+    def resolved(
+        self, resolution: Resolution, time: float | None, moved: bool | None = None
+    ) -> IncidentEvent:
+        return self._event(
+            "incident.resolved", resolution=resolution, time=format_time(time), moved_as_advised=moved
+        )
 
     def _event(self, kind: str, **details: Any) -> IncidentEvent:
         timed = self.first_time is not None and self.last_time is not None
@@ -106,6 +120,7 @@ class Incident:
             "departure": self.departure,
             "detector_records": list(self.detector_records),
             "is_fault": self.is_fault,
+            "told": self.told and self.told.snapshot(),
         }
 
     @classmethod
@@ -121,5 +136,6 @@ class Incident:
             repair_state=state["memo"],
             departure=state["departure"],
             detector_records=tuple(state["detector_records"]),
+            told=state["told"] and Told.restore(state["told"]),
             is_fault=state["is_fault"],
         )

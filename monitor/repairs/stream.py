@@ -6,6 +6,7 @@ or the score has jumped.
 """
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from connectors.events import Repair, RepairMethod
@@ -16,6 +17,7 @@ from explainer.search.problem import Candidate, Problem, build_problem
 from explainer.search.sparse import Goal
 from monitor.detection.detector import ScoredPoint
 from monitor.features.layout import Layout
+from monitor.repairs.controls import ControlSearch, NoControlHelps
 from monitor.repairs.translation import Translator
 from monitor.settings import FeatureSettings
 
@@ -59,10 +61,14 @@ def repair_alert(
     filled: Sequence[str],
     repair_state: Any,
     method: RepairMethod = "sparse",
+    controls: Sequence[str] = (),
 ) -> AlertRepairs:
     past = _RepairState(*repair_state) if repair_state else _RepairState(0, scored.score, [])
     filled = [*filled, *(layout.names[column] for column in scored.unlearned)]
-    repairer = _AlertRepairer(scored, layout, _translator(layout, settings, filled), past, method)
+    translator = _translator(layout, settings, filled, controls)
+    repairer = _AlertRepairer(scored, layout, translator, past, method)
+    if translator.is_outcome.any():
+        return repairer.on_controls()
     if not repair_state:
         return repairer.search(still_valid=None)
     if not past.repairs:
@@ -70,18 +76,20 @@ def repair_alert(
     return repairer.follow_up()._replace(rechecked_method=past.method)
 
 
-def _translator(layout: Layout, settings: FeatureSettings, filled: Sequence[str]) -> Translator:
+def _translator(
+    layout: Layout, settings: FeatureSettings, filled: Sequence[str], controls: Sequence[str]
+) -> Translator:
     # Settings are frozen but not hashable. A translator keeps its settings alive, so their id stays theirs.
-    key = id(settings), layout.names, layout.numeric, *filled
+    key = id(settings), layout.names, layout.numeric, tuple(controls), *filled
     if (translator := _translators.get(key)) is None:
         if len(_translators) >= _MAX_TRANSLATORS:
             _translators.clear()
-        translator = _translators[key] = Translator(layout, settings, filled)
+        translator = _translators[key] = Translator(layout, settings, filled, controls)
     return translator
 
 
 class _AlertRepairer:
-    """The three ways to find one alert's repairs."""
+    """The ways to find one alert's repairs."""
 
     def __init__(
         self,
@@ -98,6 +106,7 @@ class _AlertRepairer:
         self._method = method
         self._goal = Goal.inside(scored.threshold)
         self._searched = False
+        self._note = f" ({scored.note})" if scored.note else ""
 
     def search(self, still_valid: bool | None, current: Candidate | None = None) -> AlertRepairs:
         """A `current` repair is kept if the same method blames the same features again."""
@@ -164,6 +173,29 @@ class _AlertRepairer:
             return self.search(still_valid=None)
         return self._no_repair(diagnose(problem, limits, reachable), reached, None)
 
+    def on_controls(self) -> AlertRepairs:
+        scored = self._scored
+        translator = self._translator
+        search = ControlSearch(scored, translator.limits, translator.is_outcome, self._goal)
+        problem = build_problem(scored.index, scored.x, translator.limits)
+        earlier = self._state.repairs
+        last_method = method = self._state.method
+        kept = [search.carry_over(self._by_column(values)) for values in earlier]
+        still_valid = kept[0] is not None if kept else None
+        repairs = [*filter(None, kept)]
+        if not still_valid:
+            self._searched = True
+            repairs, method = search.search(1 + _ALTERNATIVES, self._method)
+        if repairs:
+            candidates, unexplained = zip(*repairs, strict=True)
+            result = self._found(problem, list(candidates), method, still_valid, unexplained)
+        elif isinstance(cause := search.diagnose(), NoControlHelps):
+            repair = translator.no_control_helps(self._layout, problem, *cause, self._note)
+            result = AlertRepairs(repair, [], _RepairState(0, scored.score, []).stored(), still_valid)
+        else:
+            result = self._no_repair(cause, search.lowest, still_valid)
+        return result._replace(rechecked_method=last_method if earlier else None)
+
     def _new_values(self, values: NewValues, still_valid: bool) -> Candidate | None:
         """For the same features, by the method that chose them."""
         scored = self._scored
@@ -179,14 +211,26 @@ class _AlertRepairer:
         return BoundedSearch(problem, limits, self._goal, method).repair(held=others)
 
     def _found(
-        self, problem: Problem, repairs: list[Candidate], method: RepairMethod, still_valid: bool | None
+        self,
+        problem: Problem,
+        repairs: list[Candidate],
+        method: RepairMethod,
+        still_valid: bool | None,
+        unexplained: Sequence[Sequence[int]] = (),
     ) -> AlertRepairs:
         translator = self._translator
-        note = f" ({self._scored.note})" if self._scored.note else ""
         described = []
         given = []
-        for each in repairs:
-            repair = translator.found(self._layout, problem, each, self._goal, note=note, method=method)
+        for each, doubts in zip_longest(repairs, unexplained):
+            repair = translator.found(
+                self._layout,
+                problem,
+                each,
+                self._goal,
+                note=self._note,
+                method=method,
+                unexplained=doubts or (),
+            )
             described.append(repair)
             given.append({c.feature: each.point.item(translator.columns[c.feature]) for c in repair.changes})
         state = _RepairState(self._state.age + 1, self._state.peak, given, method)

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from connectors.events import Change, Repair, RepairMethod
+import numpy as np
+
+from connectors.events import Change, Repair, RepairMethod, Value
+from explainer.kernels.compiled import Floats
 from explainer.limits import FIXED, LARGEST_FALL, LARGEST_RISE, MAX, MIN, Limits, limits_table
 from explainer.search.obstacles import Obstacle
 from explainer.search.problem import Candidate, Problem
 from explainer.search.sparse import Goal
 from monitor.features.layout import Layout
-from monitor.repairs.wording import summarise
+from monitor.repairs.wording import describe_departures, summarise, summarise_expected
 from monitor.settings import FeatureLimits, FeatureSettings
 
 _UNLIMITED = FeatureLimits()
@@ -18,14 +21,24 @@ _UNLIMITED = FeatureLimits()
 class Translator:
     """The converter, for one list of features, of settings into limits and of candidates into repairs.
 
-    Features that were `filled` in are never changed.
+    Features that were `filled` in are never changed. If there are `controls`, the limits hold all others.
     """
 
-    def __init__(self, layout: Layout, settings: FeatureSettings, filled: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        settings: FeatureSettings,
+        filled: Sequence[str] = (),
+        controls: Sequence[str] = (),
+    ) -> None:
         self.settings = settings
         self.columns = {name: column for column, name in enumerate(layout.names)}
         self._filled = set(filled) - set(settings.fixed_features)
         held = {*settings.fixed_features, *filled}
+        self.is_outcome = np.array(
+            [bool(controls) and name not in (*held, *controls) for name in layout.names]
+        )
+        held.update(name for name, column in self.columns.items() if self.is_outcome[column])
         limits = [settings.feature.get(name, _UNLIMITED) for name in layout.names]
         self._units = [given.unit for given in limits]
         self.limits = limits_table(
@@ -47,45 +60,66 @@ class Translator:
         rounded: bool = True,
         note: str = "",
         method: RepairMethod | None = None,
+        unexplained: Sequence[int] = (),
     ) -> Repair:
         """The largest change comes first."""
         if layout.kinds:
             candidate = self._at_gauge_precision(layout, problem, candidate, goal)
-        old = problem.x.tolist()
-        new = candidate.point.tolist()
-        names = layout.names
-        weights = problem.window.weights
-        numeric = layout.numeric
-        sizes = {
-            f: weights.item(f) * (abs(after - before) if f < numeric else 1.0)
-            for f, (before, after) in enumerate(zip(old, new, strict=True))
-            if before != after and before == before
-        }
-        values = layout.describe(candidate.point)
-        changes = [
-            Change(
-                feature=names[f],
-                from_=layout.kinds.shown(names[f], old[f])
-                if f < numeric
-                else layout.describe(problem.x)[names[f]],
-                to=values[names[f]],
-                unit=layout.kinds.unit(names[f], self._units[f]),
+        sizes = _sizes(problem, candidate)
+        of_controls = [f for f in sizes if not self.is_outcome[f]]
+        changes = self._changes(layout, problem, candidate, of_controls)
+        summary = summarise(changes, rounded, layout.kinds.by_name) + note
+        expected = None
+        if self.is_outcome.any():
+            expected = self._changes(layout, problem, candidate, [f for f in sizes if self.is_outcome[f]])
+            summary += summarise_expected(
+                expected, {layout.names[f] for f in unexplained}, layout.kinds.by_name
             )
-            for f in sorted(sizes, key=sizes.__getitem__, reverse=True)
-        ]
         marginal = candidate.score > goal.enough
         return Repair(
             status="found",
-            summary=summarise(changes, rounded, layout.kinds.by_name)
-            + note
-            + ("; this is only just enough" if marginal else ""),
+            summary=summary + ("; this is only just enough" if marginal else ""),
             changes=changes,
-            values=values,
+            expected=expected,
+            values=layout.describe(candidate.point),
             score=candidate.score,
-            distance=math.hypot(*sizes.values()),
+            distance=math.hypot(*(sizes[f] for f in sorted(of_controls))),
             marginal=marginal or None,
             method=method,
         )
+
+    def no_control_helps(
+        self, layout: Layout, problem: Problem, outcomes: Sequence[int], normal: Candidate, note: str
+    ) -> Repair:
+        if layout.kinds:
+            normal = self._at_gauge_precision(layout, problem, normal, Goal.exactly(math.inf))
+        departures = self._changes(layout, problem, normal, outcomes)
+        reason = describe_departures(departures, layout.kinds.by_name) + note
+        summary = f"no control is known to help: {reason}"
+        lowest = problem.window.score(problem.x)
+        return Repair(status="not_found", summary=summary, reason=reason, lowest_score=lowest)
+
+    def _changes(
+        self, layout: Layout, problem: Problem, candidate: Candidate, columns: Sequence[int]
+    ) -> list[Change]:
+        names = layout.names
+
+        def shown(point: Floats, f: int) -> Value:
+            return (
+                layout.kinds.shown(names[f], point.item(f))
+                if f < layout.numeric
+                else layout.describe(point)[names[f]]
+            )
+
+        return [
+            Change(
+                feature=names[f],
+                from_=shown(problem.x, f),
+                to=shown(candidate.point, f),
+                unit=layout.kinds.unit(names[f], self._units[f]),
+            )
+            for f in columns
+        ]
 
     def _at_gauge_precision(
         self, layout: Layout, problem: Problem, candidate: Candidate, goal: Goal
@@ -101,7 +135,8 @@ class Translator:
                 point[column] = value
                 least = max(self.limits[MIN, column], problem.x[column] - self.limits[LARGEST_FALL, column])
                 most = min(self.limits[MAX, column], problem.x[column] + self.limits[LARGEST_RISE, column])
-                if least <= value <= most and (score := problem.window.score(point)) <= allowed:
+                is_allowed = self.is_outcome[column] or least <= value <= most
+                if is_allowed and (score := problem.window.score(point)) <= allowed:
                     candidate = Candidate(point, score)
                     break
         return candidate
@@ -112,6 +147,17 @@ class Translator:
         if missing := [layout.names[f] for f in blamed if layout.names[f] in self._filled]:
             reason += f" ({' and '.join(missing)}: missing from the record, so filled in)"
         return Repair(status="not_found", summary=f"no repair: {reason}", reason=reason, lowest_score=lowest)
+
+
+def _sizes(problem: Problem, candidate: Candidate) -> dict[int, float]:
+    """Of each feature's change, in scaled units, the largest first."""
+    index = problem.window
+    sizes = {
+        f: index.weights.item(f) * (abs(after - before) if f < index.numeric else 1.0)
+        for f, (before, after) in enumerate(zip(problem.x.tolist(), candidate.point.tolist(), strict=True))
+        if before != after and before == before
+    }
+    return dict(sorted(sizes.items(), key=lambda item: item[1], reverse=True))
 
 
 def _limits(given: FeatureLimits, numeric: bool, kind: str | None) -> Limits:

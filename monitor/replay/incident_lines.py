@@ -17,21 +17,19 @@ _ENDINGS = {
     "reset": "reset",
     "untracked": "no longer tracked",
 }
-_MUCH_WORSE = 2  # times the score that was last printed
+_UPDATES = {"worse": "WORSE", "other_features": "NEWER"}
 
 
 class IncidentLines:
-    """The lines for an incident's start and end, and in between only for an alert that is much worse."""
+    """The lines for an incident's start, its updates and its end."""
 
     def __init__(self, zone: tzinfo | None = None) -> None:
         self._zone = zone
-        self._last_printed: dict[str, float] = {}  # the score last printed for each open incident
 
     def lines(self, event: Event) -> Iterator[str]:
         if isinstance(event, Alert):
-            if event.score > _MUCH_WORSE * self._last_printed.get(event.incident, event.score):
-                yield from self._alert_lines("WORSE", event)
-        elif isinstance(event, SensorEvent):
+            return
+        if isinstance(event, SensorEvent):
             heading = "ended" if event.resolution else "back" if event.is_ending else "LOST"
             seconds = event.duration_seconds
             how_long = f" ({duration(seconds)} after the last good reading)" if seconds else ""
@@ -40,16 +38,16 @@ class IncidentLines:
             yield from self._alert_lines("ALERT", event)
             if event.similar:
                 yield f"    {event.similar.summary}"
+        elif event.update:
+            yield from self._alert_lines(_UPDATES[event.update], event)
         elif event.resolution:
-            self._last_printed.pop(event.incident, None)
             lasted = f" in {duration(event.duration_seconds)}" if event.duration_seconds else ""
             yield (
                 f"{self._when(event)}{_who(event)}ended  {_ENDINGS[event.resolution]} after "
                 f"{counted(event.alerts, 'alert')}{lasted}, peak score {event.peak_score:.3g}"
             )
 
-    def _alert_lines(self, heading: str, event: Alert | IncidentEvent) -> Iterator[str]:
-        self._last_printed[event.incident] = event.score
+    def _alert_lines(self, heading: str, event: IncidentEvent) -> Iterator[str]:
         scores = f"score {event.score:.3g}, threshold {event.threshold:.3g}"
         yield f"{self._when(event)}{_who(event)}{heading}  {scores}"
         yield f"    {'repair: ' if event.repair.status == 'found' else ''}{event.repair.summary}"

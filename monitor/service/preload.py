@@ -29,6 +29,7 @@ def preload_kernels(settings: Settings, stop: threading.Event) -> None:
                 plain=settings.plain,
                 method=settings.method,
                 fixed=fixed,
+                controls=("a",) if settings.controls and not fixed else (),
                 k=5,
                 window=_ROWS // 2,
                 warmup=_ROWS // 2,

@@ -7,7 +7,16 @@ from typing import Any
 
 from kafka.consumer.fetcher import ConsumerRecord
 
-from connectors.events import Alert, Event, IncidentEvent, Resolution, SensorEvent, SensorProblem, encode
+from connectors.events import (
+    Alert,
+    Event,
+    IncidentEvent,
+    Resolution,
+    SensorEvent,
+    SensorProblem,
+    Update,
+    encode,
+)
 from connectors.feedback import Verdict
 from connectors.kafka.dead_letters import dead_letter
 from connectors.kafka.errors import Failed
@@ -37,6 +46,8 @@ class Counts:
     rejections: Counter[str] = field(default_factory=Counter)
     opened: int = 0
     resolutions: list[Resolution] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)
+    moved_as_advised: list[bool] = field(default_factory=list)
     losses: list[SensorProblem] = field(default_factory=list)
     snoozed: int = 0
     verdicts: list[Verdict] = field(default_factory=list)  # one for each key that feedback was applied to
@@ -64,8 +75,12 @@ class Counts:
         if isinstance(event, IncidentEvent):
             if event.resolution:
                 self.resolutions.append(event.resolution)
+            elif event.update:
+                self.updates.append(event.update)
             else:
                 self.opened += 1
+            if event.moved_as_advised is not None:
+                self.moved_as_advised.append(event.moved_as_advised)
         elif isinstance(event, SensorEvent) and not event.is_ending:
             self.losses.append(event.problem)
 

@@ -27,6 +27,10 @@ _HEADLINES = {
     "reset": "{} was reset, and warms up again",
     "untracked": "{} may still be abnormal, but its incident can no longer be followed",
 }
+_UPDATES = {
+    "worse": "{} has become much worse",
+    "other_features": "{} is still abnormal, and the advice has changed",
+}
 _SENSOR_ADVICE = {
     "silent": "Check its power and its connection",
     "stuck": "Check the probe and its wiring. It is not scored until it changes",
@@ -60,7 +64,7 @@ def describe(event: Notification) -> IncidentText:
     sensor = neutralise(event.key, _LONGEST_NAME).strip() or "The stream"
     if isinstance(event, SensorEvent):
         return _describe_loss(event, sensor)
-    headline = _HEADLINES[event.resolution].format(sensor)
+    headline = (_UPDATES[event.update] if event.update else _HEADLINES[event.resolution]).format(sensor)
     details = _ending_details(event) if event.resolution else _opening_details(event)
     details.append(f"Incident {event.incident}")
     repair = neutralise(_repair_line(event))
@@ -114,6 +118,8 @@ def _ending_details(event: IncidentEvent) -> list[str]:
     alerts = "1 alert" if event.alerts == 1 else f"{event.alerts:,} alerts"
     lasted = f" in {_format_duration(event.duration_seconds)}" if event.duration_seconds else ""
     details = [f"{alerts}{lasted}, peak score {event.peak_score:.3g}"]
+    if event.moved_as_advised is not None:
+        details.append(f"The readings {'moved' if event.moved_as_advised else 'did not move'} as advised")
     if event.started and event.time:
         details.append(f"From {_format_time(event.started)} to {_format_time(event.time)}")
     return details
@@ -121,7 +127,7 @@ def _ending_details(event: IncidentEvent) -> list[str]:
 
 def _readings_line(event: IncidentEvent) -> str:
     """The features that the repair changes come first."""
-    changed = [change.feature for change in event.repair.changes]
+    changed = [change.feature for change in (*event.repair.changes, *(event.repair.expected or ()))]
     names = sorted(event.scored, key=lambda name: name not in changed)
     shown = ", ".join(f"{name} {_format_value(event.scored[name])}" for name in names[:_READINGS_SHOWN])
     more = f" and {len(names) - _READINGS_SHOWN} more" if len(names) > _READINGS_SHOWN else ""

@@ -35,6 +35,7 @@ _SETTINGS: dict[str, Any] = {
     "time": "time",
     "features": list(simulation.UNITS),
     "fixed": ["ambient"],
+    "controls": list(simulation.CONTROLS),
     "feature": {name: {"unit": unit} for name, unit in simulation.UNITS.items()},
 }
 
@@ -105,7 +106,7 @@ def _introduce() -> None:
         time = format_time(simulation.START + fault.start * simulation.SECONDS_APART)
         say(f"  {str(time)[11:16]}  {fault.pump}  {fault.description}")
     say()
-    say("Inlier is told only that ambient cannot be changed. It reports:")
+    say("Inlier is told only that speed and cooling can be set, and that ambient cannot. It reports:")
     say()
 
 

@@ -98,5 +98,11 @@ def _ending(opening: Notification) -> Event:
     if isinstance(opening, SensorEvent):
         return withdrawn(opening, ending_id, "untracked")
     return opening.model_copy(
-        update={"type": "incident.resolved", "id": ending_id, "resolution": "untracked", "similar": None}
+        update={
+            "type": "incident.resolved",
+            "id": ending_id,
+            "resolution": "untracked",
+            "similar": None,
+            "update": None,
+        }
     )

@@ -6,7 +6,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry
 
-from connectors.events import Alert, Repair, RepairMethod, Resolution, SensorProblem
+from connectors.events import Alert, Repair, RepairMethod, Resolution, SensorProblem, Update
 from connectors.feedback import Verdict
 from connectors.records import Reason
 from monitor.engine.engine import EngineStats
@@ -52,6 +52,14 @@ class Metrics:
         self._opened = make.counter("incidents_opened", "Incidents that began.")
         self._resolved = make.counter(
             "incidents_resolved", "Incidents that ended.", resolution=get_args(Resolution)
+        )
+        self._updated = make.counter(
+            "incidents_updated", "Updates of open incidents.", update=get_args(Update)
+        )
+        self._recoveries = make.counter(
+            "advised_recoveries",
+            "Incidents that had advice and recovered, by whether the features moved as advised.",
+            moved=("as_advised", "otherwise"),
         )
         self._alerts = make.counter("alerts", "Alerts published.")
         self._repairs = make.counter(
@@ -126,6 +134,10 @@ class Metrics:
                 self._sensor_losses.labels(problem).inc()
             for resolution in counts.resolutions:
                 self._resolved.labels(resolution).inc()
+            for update in counts.updates:
+                self._updated.labels(update).inc()
+            for as_advised in counts.moved_as_advised:
+                self._recoveries.labels("as_advised" if as_advised else "otherwise").inc()
             for reason, count in counts.rejections.items():
                 self._rejected.labels(reason).inc(count)
             for outcome, timestamp in counts.alerts:

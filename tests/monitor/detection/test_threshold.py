@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
-from monitor.detection.threshold import NOT_QUIET, PRIOR_PEAKS, earned_margin
+from monitor.detection.threshold import NOT_QUIET, PRIOR_PEAKS, earn
 from tests.support.signals import noise, watch
+
+
+def earned_margin(peaks):
+    return earn(peaks).margin
 
 
 def test_the_prior_holds_until_quiet_blocks_have_earned_more():

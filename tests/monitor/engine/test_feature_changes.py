@@ -86,10 +86,9 @@ def test_a_feature_that_has_yet_to_arrive_is_awaited_through_restarts_and_batche
     for start in range(CUT, 700, 70):
         batch = [Record(row, time=row["time"]) for row in rows[start : start + 70]]
         scores += [outcome.score for outcome in engine.process_all(batch)]
-        if start < 270:
-            stored = pack(engine.snapshot(""))
-            engine = Engine(**BASE | after)
-            engine.restore("", unpack(stored))
+        stored = pack(engine.snapshot(""))
+        engine = Engine(**BASE | after)
+        engine.restore("", unpack(stored))
     assert scores == expected.scores.tolist()
 
 

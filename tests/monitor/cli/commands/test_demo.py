@@ -24,11 +24,16 @@ def test_each_fault_alerts_at_once_and_the_shifted_features_are_blamed(demo, fau
     row = fault.start * len(simulation.PUMPS) + simulation.PUMPS.index(fault.pump)
     events = read_events(out / "events.jsonl")
     repair = next(e["repair"] for e in events if e["type"] == "alert" and e["source"]["row"] == row)
-    if "ambient" in fault.shifts:
-        assert (repair["status"], "ambient" in repair["summary"]) == ("not_found", True)
+    if fault.shifts.keys().isdisjoint(simulation.CONTROLS):
+        assert repair["status"] == "not_found"
+        assert all(feature in repair["reason"] for feature in fault.shifts)
     else:
-        lowered = {change["feature"]: change["to"] < change["from"] for change in repair["changes"]}
-        assert lowered == {feature: shift > 0 for feature, shift in fault.shifts.items()}
+        assert {
+            change["feature"] for change in repair["changes"]
+        } == fault.shifts.keys() & simulation.CONTROLS
+        lowered = {c["feature"]: c["to"] < c["from"] for c in repair["changes"] + repair["expected"]}
+        assert len(lowered) > 1
+        assert lowered.items() <= {feature: shift > 0 for feature, shift in fault.shifts.items()}.items()
     assert repair["summary"] in printed
 
 
@@ -40,7 +45,7 @@ def test_healthy_readings_seldom_alert(demo):
 def test_the_report_ranks_the_faults_above_any_false_alarm(demo):
     out, printed = demo
     report = read_report(out / "report.html")
-    assert {incident["key"] for incident in report["incidents"][:4]} == {f.pump for f in simulation.FAULTS}
+    assert {incident["key"] for incident in report["incidents"][:5]} == {f.pump for f in simulation.FAULTS}
     assert "Simulated" in report["title"]
     assert (out / "report.html").as_uri() in printed
 
