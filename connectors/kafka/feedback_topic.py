@@ -120,7 +120,7 @@ class FeedbackTopic:
 
 def _unanswered(request: Request, receipts: list[Receipt]) -> list[int]:
     """The partitions whose answer is still needed."""
-    if request.feedback.key is not None and any(each.status != "unknown_key" for each in receipts):
+    if request.feedback.key is not None and any(each.status == "applied" for each in receipts):
         return []
     answered = {each.partition for each in receipts if each.is_last}
     return [number for number in range(len(request.ends)) if number not in answered]

@@ -15,7 +15,7 @@ from monitor.detection.views import VIEWS
 from monitor.detection.warmup import CLEAR_GAP, MODE_SHARE, MOST_MODES, as_blocks, split_modes, stand_apart
 from monitor.settings import Settings
 
-_FIXED_FIRST = 10  # a repair cannot change a fixed feature, so its mode should agree in those above all
+_SETTINGS_FIRST = 10  # fixed features and controls say which mode a faulty machine is meant to be in
 _ROWS_PER_FEATURE = 5  # that it takes to describe a mode
 
 
@@ -55,7 +55,7 @@ class Baseline:
 
     def nearest_mode(self, x: Floats) -> int:
         weights = self.common_weights()
-        weights[self.columns.fixed] *= _FIXED_FIRST
+        weights[self.columns.fixed + self.columns.controls] *= _SETTINGS_FIRST
         return min(
             self.modes,
             key=lambda mode: self.columns.distances2(self.modes[mode].record.rows(), x, weights).min(),

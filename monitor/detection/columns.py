@@ -16,12 +16,13 @@ _SIDES = {"high": 1.0, "low": -1.0, None: 0.0}
 
 
 class Columns:
-    """A key's columns: which are numbers, fixed, one-sided or a sensor's ID, and the categories' weights."""
+    """A key's columns: which are numbers, fixed, controls, one-sided or IDs, and the categories' weights."""
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self.count = len(layout.names)
         self.numeric = layout.numeric
         self.fixed = [column for column, name in enumerate(layout.names) if name in settings.fixed_features]
+        self.controls = [column for column, name in enumerate(layout.names) if name in settings.controls]
         self.given = [column for column in self.fixed if column < self.numeric]
         self.ids = [column for column in self.fixed if column >= self.numeric]
         self.sides = np.zeros(self.count)  # 1 where only a high value is a fault, -1 where only a low one

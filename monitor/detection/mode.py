@@ -197,4 +197,7 @@ class Mode:
         self.resting.restore(state["resting"])
         self.last_used = state["last_used"]
         self.label = state["label"]
+        if self.label:  # it must leave no trace in a shared view, which undoing its mark would not remove
+            self.views = {position: view for position, view in self.views.items() if not view.is_shared}
+            self.further_views = list(self.views.items())[1:]
         self.until_refit = state["until_refit"]

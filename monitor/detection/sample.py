@@ -9,9 +9,12 @@ from monitor.detection.stretch import priority
 
 
 class Sample:
-    """Rows drawn evenly from those offered. Past a horizon, the oldest leave and no more are thinned."""
+    """Rows drawn evenly from those offered. Each begins with its time.
 
-    def __init__(self, width: int, size: int, horizon: int) -> None:
+    Once they span the horizon, the oldest leave and no more are thinned.
+    """
+
+    def __init__(self, width: int, size: int, horizon: float) -> None:
         self.size = size
         self.offered = 0
         self._horizon = horizon
@@ -40,16 +43,12 @@ class Sample:
         self._table[self._count, 0] = self.offered
         self._table[self._count, 1:] = row
         self._count += 1
-        self.fit_in(self.size)
-
-    def fit_in(self, size: int) -> None:
-        self.size = size
-        while self._count > size:
-            if size / self._share < self._horizon:
+        while self._count > self.size:
+            if np.ptp(self.rows[:, 0]) < self._horizon:
                 self._share /= 2
                 self.keep(priority(self.positions) < self._share)
             else:
-                self.keep(np.arange(self._count) > size // 10)
+                self.keep(np.arange(self._count) > self.size // 10)
 
     def keep(self, mask: np.ndarray) -> None:
         self._table = self._table[: self._count][mask]

@@ -76,6 +76,8 @@ def with_new_names(state: State, renamed: Mapping[str, str]) -> State:
     def rekeyed(part: State | None, *tables: str) -> Any:
         return part and part | {table: _rekeyed(part[table], renamed) for table in tables}
 
+    forget_advice = {"told": None} if renamed else {}  # or the new name would count as new advice
+
     def sensor_with_new_names(sensor: State) -> State:
         assembler = rekeyed(sensor["assembler"], "fields", "last_values", "last_times")
         if assembler:
@@ -87,7 +89,7 @@ def with_new_names(state: State, renamed: Mapping[str, str]) -> State:
         return rekeyed(sensor, "gaps", "meters") | {
             "assembler": assembler,
             "health": rekeyed(sensor["health"], "spells", "pauses"),
-            "incident": rekeyed(sensor["incident"], "departure"),
+            "incident": sensor["incident"] and rekeyed(sensor["incident"], "departure") | forget_advice,
             "answers": answers,
         }
 

@@ -7,7 +7,7 @@ from connectors.feedback import SNOOZE_SECONDS, Feedback, Place, Status
 from connectors.options import suggest
 from connectors.records import Source, excerpt
 from monitor.engine.alerts import resolve_incident
-from monitor.engine.answers import Given
+from monitor.engine.answers import Answers, Given
 from monitor.engine.incidents import IncidentOutline, event_id
 from monitor.engine.key_state import KeyState
 from monitor.engine.sensor import Sensor
@@ -69,7 +69,7 @@ def explain_no_target(states: dict[str, KeyState], feedback: Feedback) -> Answer
 
 
 def _is_concerned(sensor: Sensor, feedback: Feedback, clock: float) -> bool:
-    """Feedback for all keys neither undoes nor shortens a snooze that one key was given."""
+    """Feedback for all keys replaces a snooze that one key was given only by a longer one."""
     snooze = sensor.snooze if sensor.is_snoozed(clock) else None
     if feedback.verdict == "undo":
         return snooze is not None and snooze.is_for_all and feedback.undoes in (None, snooze.id)
@@ -125,11 +125,15 @@ class Application:
 
     def _confirm(self) -> str:
         outline = self._find_incident()
+        given = self._sensor.answers.given
+        for accepted in [each for each in given if each.verdict == "normal" and each.incident == outline.id]:
+            self._state.unmark(accepted.id)  # its readings may have become a mode
+            given.remove(accepted)
         is_marked = self._state.mark(self._sensor, outline, "fault", self._id)
         self._remember(outline)
         self._update_open_incident()
         if is_marked:
-            return f"{self._name(outline)} is a confirmed fault, and readings like it are never learned"
+            return f"{self._name(outline)} is a confirmed fault, and no more readings like it are learned"
         return f"{self._name(outline)} is a confirmed fault, but its readings are not remembered"
 
     def _snooze(self) -> str:
@@ -137,9 +141,11 @@ class Application:
         feedback = self._feedback
         seconds = feedback.duration or SNOOZE_SECONDS
         until = self._until
-        if until is None and (now := self._event_time()) is not None:
-            until = now + seconds
         wall_until = None if feedback.sent is None else feedback.sent + seconds
+        # A restart forgets how long a key has been silent, so the time on its own clock is not known.
+        goes_by_wall = wall_until is not None and sensor.reporting.loss is not None
+        if until is None and not goes_by_wall and (now := self._event_time()) is not None:
+            until = now + seconds
         if sensor.incident:
             self.events.append(resolve_incident(sensor, "snoozed"))
         self.events += sensor.end_losses("snoozed", self._source, with_feed=feedback.key is None)
@@ -171,6 +177,10 @@ class Application:
                 raise NotApplied(f"the window that {self._who} had before its reset is not kept")
             self._end_all()
             self._state.undo_reset(sensor, before, self._clock)
+            in_force = {each.id for each in sensor.answers.given}
+            for earlier in Answers.restore(before["sensors"][0]["answers"]).given:
+                if earlier.id not in in_force:  # it was undone meanwhile
+                    self._state.unmark(earlier.id)
             detail = f"{self._who} has the window back that it had before its reset"
         else:
             assert given.outline

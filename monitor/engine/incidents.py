@@ -58,7 +58,7 @@ class Incident:
     departure: Departure = field(default_factory=dict)  # at its first alert
     detector_records: tuple[int, int] = (0, 0)  # the first and the last, without those that it never got
     is_fault: bool = False  # an operator has said so
-    told: Told | None = None  # None until its next alert, if an earlier release opened it
+    told: Told | None = None  # None until its next alert, after an upgrade or a change of features
 
     @classmethod
     def begin(cls, alert: Alert, record: int, time: float | None) -> Self:

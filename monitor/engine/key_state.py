@@ -170,8 +170,9 @@ class KeyState:
 
     def reset(self, sensor: Sensor) -> None:
         """Begin again with the inference of features, for the window's only sensor."""
-        self._before_reset = None  # or snapshots would nest
-        self._before_reset = {"version": VERSION, "records": sensor.records, "state": self.snapshot()}
+        if self.ready or not self._keeps_window_before_reset:  # a second reset must not lose the window
+            self._before_reset = None  # or snapshots would nest
+            self._before_reset = {"version": VERSION, "records": sensor.records, "state": self.snapshot()}
         self._forget_window()
         sensor.forget_readings()
 

@@ -75,7 +75,7 @@ class Sensor:
         """After a record that the snooze covered."""
         snooze = self.snooze
         assert snooze
-        snooze.left = snooze.left_at(time, None, source, clock)
+        snooze.left = min(snooze.left, snooze.left_at(time, None, source, clock))  # a clock may be set back
         snooze.ends_at = clock + snooze.left
         usual_gap = self.reporting.usual_gap
         self.reporting.excuse(None if time is None else time - usual_gap, clock - usual_gap)
@@ -117,6 +117,8 @@ class Sensor:
         self.missing_for = {name: gap for name, gap in self.missing_for.items() if name in layout.columns}
         self.meters = {name: meter for name, meter in self.meters.items() if name in layout.kinds.by_name}
         self.history = self.history.with_columns(source)
+        if self.incident:
+            self.incident.told = None  # its features may be gone, or of another kind
         losses = self.health.change_columns(layout, source)
         return [loss.withdrawal("untracked", self.time, None) for loss in losses]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-from connectors.events import Alert, Update, Value
+from connectors.events import Alert, Change, Update, Value
 from monitor.features.kinds import Kinds
 
 _IN_A_ROW = 5  # alerts that make a level or a new feature count
@@ -18,29 +18,25 @@ class Told:
     """The latest opening or update of an incident, and the evidence since then for another."""
 
     record: int  # by the sensor's count
-    level: float  # the highest score of that event and of the few alerts after it, as a fault sets in
+    level: float  # the highest score of that event and of the few records after it, as a fault sets in
     changes: list[list[Value]]  # the feature, old value and new value of each change that was advised
-    features: list[str]  # all that any of its events has named, so that advice cannot flap between them
+    moves: list[str]  # all that any of its events has advised, so that advice cannot flap between them
     updates: int = 0
-    alerts: int = 0
     worse_for: int = 0  # alerts in a row
-    new_for: dict[str, int] = field(default_factory=dict)  # likewise, for each feature not yet named
+    new_for: dict[str, int] = field(default_factory=dict)  # likewise, for each move not yet advised
 
     @classmethod
     def by(cls, alert: Alert, record: int) -> Self:
         changes = alert.repair.changes
-        return cls(
-            record, alert.score, [[c.feature, c.from_, c.to] for c in changes], [c.feature for c in changes]
-        )
+        return cls(record, alert.score, [[c.feature, c.from_, c.to] for c in changes], [*map(_move, changes)])
 
     def update_due(self, alert: Alert, record: int) -> Update | None:
         """Take in the incident's next alert."""
-        self.alerts += 1
-        if self.alerts <= _IN_A_ROW:
+        if record - self.record <= _IN_A_ROW:
             self.level = max(self.level, alert.score)
         self.worse_for = self.worse_for + 1 if alert.score - 1 > _MUCH_WORSE * abs(self.level - 1) else 0
-        main = [change.feature for change in alert.repair.changes[:_MAIN_FEATURES]]
-        self.new_for = {name: self.new_for.get(name, 0) + 1 for name in main if name not in self.features}
+        main = map(_move, alert.repair.changes[:_MAIN_FEATURES])
+        self.new_for = {name: self.new_for.get(name, 0) + 1 for name in main if name not in self.moves}
         if record - self.record < _FIRST_WAIT * 2**self.updates:
             return None
         if self.worse_for >= _IN_A_ROW:
@@ -50,7 +46,7 @@ class Told:
     def updated_by(self, alert: Alert, record: int) -> "Told":
         told = Told.by(alert, record)
         told.level = max(told.level, self.level)
-        told.features = list(dict.fromkeys(self.features + told.features))
+        told.moves = list(dict.fromkeys(self.moves + told.moves))
         told.updates = self.updates + 1
         return told
 
@@ -74,3 +70,9 @@ class Told:
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
         return cls(**state)
+
+
+def _move(change: Change) -> str:
+    """Its feature and direction: "raise" after "lower" is other advice too."""
+    is_down = isinstance(change.to, float) and isinstance(change.from_, float) and change.to < change.from_
+    return f"{'-' if is_down else '+'}{change.feature}"

@@ -54,7 +54,8 @@ class Loss(NamedTuple):
         )
 
     def _id(self, purpose: str) -> str:
-        parts = purpose, self.key, self.problem, self.records, self.started, self.features
+        key = self.key if self.keys == 1 else (self.key, "feed")  # that key may be lost by itself next
+        parts = purpose, key, self.problem, self.records, self.started, self.features
         return blake2b(repr(parts).encode(), digest_size=16).hexdigest()
 
     def _summary(self, is_back: bool) -> str:

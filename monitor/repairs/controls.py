@@ -25,9 +25,9 @@ from monitor.repairs.response import NOISE_DEVIATIONS, Response, fit_response, s
 
 _USUAL_SETTINGS = Goal(aim=1.05, enough=1.25, threshold=1.5)  # as scored among the settings alone
 _LEAST_FLOOR = 0.1  # scaled units, as are the next two
-_CLEARLY_UNUSUAL = 1.0  # from any settings that were seen
+_CLEARLY_UNUSUAL = 1.0  # from any value that the control has had
 _LEAST_DEPARTURE = 1.0  # of an outcome, for it to need a cause
-_MOST_CURVATURE = 3.0  # an effect may be so many times what its slope predicts
+_MOST_CURVATURE = 1.5  # an effect may be so many times what its slope predicts
 
 
 class ControlRepair(NamedTuple):
@@ -51,6 +51,7 @@ class ControlSearch:
         self._scored = scored
         self._limits = limits
         self._is_outcome = is_outcome
+        self._is_control = (limits != limits_table([FIXED])).any(axis=0)
         self._goal = goal
         index = scored.index
         self._numeric_outcomes = np.flatnonzero(is_outcome[: index.numeric])
@@ -102,8 +103,7 @@ class ControlSearch:
         rows = np.where(self._is_outcome, 0.0, index.rows())
         among = index.with_rows(rows)
         values = rows[:, : index.numeric]
-        is_held = (self._limits == limits_table([FIXED])).all(axis=0)[: index.numeric]
-        held_weights = index.weights[: index.numeric] * is_held
+        held_weights = index.weights * ~self._is_control
         x = self._settings[None, : index.numeric]
         beyond_control = distances_to_nth(x, values, held_weights, min(index.k, len(rows))).item()
         usual = usual_distance(values, index.weights, index.k, share=0.5) if len(rows) > 1 else 0.0
@@ -114,9 +114,9 @@ class ControlSearch:
         return self._among_settings.score(self._settings) <= _USUAL_SETTINGS.enough
 
     def _has_clearly_unusual_controls(self) -> bool:
-        among = self._among_settings
-        nearest = np.sqrt(np.square(scaled_offsets(among, self._settings)).sum(axis=1).min())
-        return bool(nearest > max(_CLEARLY_UNUSUAL, 2 * among.floor))
+        """Whether one is well beyond all its values. A rare pairing of usual values is not clearly wrong."""
+        offsets = scaled_offsets(self._among_settings, self._settings)[:, self._is_control]
+        return bool((np.abs(offsets).min(axis=0) > _CLEARLY_UNUSUAL).any())
 
     def _verify(self, settings: Floats) -> ControlRepair | None:
         """None if the point is not normal, or if the change is too slight to be the cause of the alert."""
@@ -150,7 +150,7 @@ class ControlSearch:
     def _unexplained(self, response: Response) -> list[int]:
         """The outcomes that are off in another direction, or by far more, than the settings account for."""
         scored = self._scored
-        departures = (scored.x - response.point) * scored.index.weights
+        departures = np.nan_to_num(scored.x - response.point) * scored.index.weights
         effects, errors = response.effect_of(departures[self._numeric_settings])
         outcomes = departures[self._numeric_outcomes]
         accounted = _MOST_CURVATURE * np.maximum(np.sign(outcomes) * effects + errors, 0.0)

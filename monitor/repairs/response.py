@@ -8,7 +8,7 @@ from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
 
 _ROWS_PER_SETTING = 15
-_RIDGE = 1e-6  # in scaled units, so that a setting which never varied has no slope, and a vast error of it
+_RIDGE = 1e-6  # so that a setting which never varied has no slope, and a vast error of it
 
 NOISE_DEVIATIONS = 3.0
 
@@ -31,7 +31,7 @@ class Response(NamedTuple):
     def effect_of(self, move: Floats) -> tuple[Floats, Floats]:
         """What a move of the settings does to each outcome, and by how much that may be wrong."""
         slopes, left, inverse = self.overall
-        return move @ slopes, NOISE_DEVIATIONS * left.std(axis=0) * np.sqrt(move @ inverse @ move)
+        return move @ slopes, NOISE_DEVIATIONS * left.std(axis=0) * np.sqrt(abs(move @ inverse @ move))
 
 
 def fit_response(index: NeighbourIndex, x: Floats, is_outcome: np.ndarray) -> Response:
@@ -62,6 +62,7 @@ def scaled_offsets(index: NeighbourIndex, x: Floats) -> Floats:
 
 def _fit(causes: Floats, effects: Floats) -> _Fit:
     centred = causes - causes.mean(axis=0)
-    inverse = np.linalg.inv(centred.T @ centred + _RIDGE * np.eye(causes.shape[1]))
+    scatter = centred.T @ centred
+    inverse = np.linalg.inv(scatter + np.diag(_RIDGE * (1 + scatter.diagonal())))
     slopes = inverse @ centred.T @ (effects - effects.mean(axis=0))
     return _Fit(slopes, effects - causes @ slopes, inverse)

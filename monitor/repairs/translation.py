@@ -33,6 +33,7 @@ class Translator:
     ) -> None:
         self.settings = settings
         self.columns = {name: column for column, name in enumerate(layout.names)}
+        self._controls = controls
         self._filled = set(filled) - set(settings.fixed_features)
         held = {*settings.fixed_features, *filled}
         self.is_outcome = np.array(
@@ -95,6 +96,7 @@ class Translator:
             normal = self._at_gauge_precision(layout, problem, normal, Goal.exactly(math.inf))
         departures = self._changes(layout, problem, normal, outcomes)
         reason = describe_departures(departures, layout.kinds.by_name) + note
+        reason += self._missing_among(self._controls)
         summary = f"no control is known to help: {reason}"
         lowest = problem.window.score(problem.x)
         return Repair(status="not_found", summary=summary, reason=reason, lowest_score=lowest)
@@ -141,11 +143,14 @@ class Translator:
                     break
         return candidate
 
+    def _missing_among(self, names: Sequence[str]) -> str:
+        missing = [name for name in names if name in self._filled]
+        return f" ({' and '.join(missing)}: missing from the record, so filled in)" if missing else ""
+
     def not_found(self, layout: Layout, obstacle: Obstacle, goal: Goal, lowest: float) -> Repair:
         reason = obstacle.describe(layout.names, goal.threshold)
         blamed = range(len(layout.names)) if obstacle.kind == "all_fixed" else obstacle.features
-        if missing := [layout.names[f] for f in blamed if layout.names[f] in self._filled]:
-            reason += f" ({' and '.join(missing)}: missing from the record, so filled in)"
+        reason += self._missing_among([layout.names[f] for f in blamed])
         return Repair(status="not_found", summary=f"no repair: {reason}", reason=reason, lowest_score=lowest)
 
 

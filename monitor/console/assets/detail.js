@@ -18,15 +18,12 @@ function detailHeader(incident, key, askedKey) {
 
 function adviceCard({ repair, ended, problem, advice, similar, alternatives }) {
   const title = problem ? "What happened" : ended ? "The advice was" : "What to do";
-  const written = (value) => (typeof value === "string" ? value : reading(value));
-  const follows = ({ feature, from, to, unit }) => `${feature} ${written(from)} → ${written(to)} ${unit ?? ""}`.trim();
   return html(
     "div",
     { class: `card advice ${ended ? "ended" : problem ? "lost" : "open"}` },
     html("h4", {}, title),
     html("p", { class: "repair-summary" }, capitalised(repair.summary)),
     advice && !ended && html("p", {}, `${advice}.`),
-    repair.expected?.length > 0 && html("p", {}, `Expect: ${repair.expected.map(follows).join(", ")}`),
     repair.marginal && html("p", {}, "This only just makes it normal, and may not last."),
     alternatives.map((summary) => html("p", { class: "alternative" }, `Or ${summary}`)),
     similar && link({ incident: similar.incident, key: similar.key }, { class: "similar" }, capitalised(similar.summary)),

@@ -18,7 +18,7 @@ from monitor.settings import Settings
 HOUR = 3600
 LENGTHS = {"day": 24 * HOUR, "week": 7 * 24 * HOUR}
 
-_HORIZON = 100_000  # records
+_CYCLES_KEPT = 8  # at least
 _NEAR = 1.5 * HOUR - 1  # from the middle of the hour: its own, and the one on either side
 _FARTHEST = 4 * HOUR  # to which it looks if those have too few rows
 _UNPROVEN = 0.5  # of the overall deviation is the least scale after one cycle, and 1/n of that after n
@@ -71,11 +71,17 @@ class SeasonView(View):
         self.learn(seen)
 
     def accept(self, seen: Observations) -> None:
-        """A new normal has shown only some hours, and at the others the old one would go on alerting."""
-        self.start(seen)
+        """A new normal has shown only some hours, and at the others the old one would go on alerting.
+
+        In a shared window it is one sensor's, and the others' hours stay.
+        """
+        if self.columns.ids:
+            self.learn(seen)
+        else:
+            self.start(seen)
 
     def _forget(self) -> None:
-        self._sample = Sample(1 + self.columns.count, 2 * self.settings.window, _HORIZON)
+        self._sample = Sample(1 + self.columns.count, 2 * self.settings.window, _CYCLES_KEPT * self._length)
         self._hour = None
 
     def rows(self) -> Floats:

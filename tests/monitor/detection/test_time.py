@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from monitor.detection.sample import Sample
 from monitor.engine.engine import Engine
 from monitor.service.state.codec import pack, unpack
 from tests.support.signals import as_records, noise, watch
@@ -109,3 +110,19 @@ def test_a_snapshot_at_any_moment_goes_on_exactly_as_the_key_does():
     whole = watch(records, **settings)
     np.testing.assert_array_equal(np.concatenate(scores), whole.scores)
     assert pack(stopped.snapshot("")["detector"]) == pack(whole.monitor.snapshot("")["detector"])
+
+
+def test_a_seasons_sample_spans_several_cycles_however_fast_the_records_come():
+    sample = Sample(1, size=100, horizon=50_000)
+    for time in range(200_000):
+        if sample.draws():
+            sample.add([time])
+    assert 40_000 < np.ptp(sample.rows) < 110_000
+
+
+def test_a_difference_across_a_long_gap_is_no_sudden_change():
+    records = [
+        {"time": 1.8e9 + 60 * row, "level": level} for row, level in enumerate(tank(1000)[:, 0].tolist())
+    ]
+    assert not watch(records[:750] + records[880:], time="time").alerts.any()
+    assert watch([*records[:750], records[880] | {"time": records[750]["time"]}], time="time").alerts[-1]

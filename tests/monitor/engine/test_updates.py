@@ -76,3 +76,17 @@ def test_a_recovery_says_whether_the_advised_feature_moved_the_advised_way():
 def test_an_incident_that_does_not_recover_says_nothing_of_its_advice():
     (resolved,) = watch(with_fault()[:1000], relearn_after=200).resolved
     assert (resolved.resolution, resolved.moved_as_advised) == ("new_normal", None)
+
+
+def test_a_far_worse_fault_soon_after_a_blip_gives_an_update():
+    rows = noise(900)
+    rows[600, 0] += 9
+    rows[620:, 0] += 500
+    assert [update for update, _ in updates(watch(rows))] == ["worse"]
+
+
+def test_advice_that_turns_round_gives_an_update():
+    rows = with_fault()
+    rows[800:1100, 0] -= 20
+    (update,) = watch(rows).of_type("incident.updated")
+    assert update.repair.summary.startswith("raise x0")

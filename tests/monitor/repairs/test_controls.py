@@ -91,3 +91,30 @@ def test_the_advice_cures_the_plant_and_a_worn_part_gets_none(design):
 def test_a_control_that_cannot_be_changed_is_refused(clash):
     with pytest.raises(ValidationError, match="'gas'"):
         Settings(controls=["gas"], **clash)
+
+
+def test_a_pump_that_is_switched_on_but_stands_still_is_not_told_to_switch_off():
+    running = np.arange(700) % 70 < 35
+    rows = running[:, None] * np.array([1400, 40, 6, 12]) + noise(700, 4) * [5, 0.4, 0.1, 0.1]
+    rows[-1, 0] = 1400
+    (opened,) = watch(rows.round(1), controls=["x0"]).opened
+    assert opened.repair.reason.startswith("at these settings, ")
+
+
+def test_an_outcome_that_is_off_by_far_more_than_its_control_explains_is_not_promised():
+    (record,) = furnace([35.0])
+    (opened,) = watch([record | {"heat": record["heat"] + 15}], trained()).opened
+    assert "should" not in opened.repair.summary
+
+
+def test_a_missing_control_is_named_in_the_diagnosis():
+    (opened,) = watch([furnace([38.3])[0] | {"gas": None}], trained()).opened
+    assert opened.repair.reason.endswith("(gas: missing from the record, so filled in)")
+
+
+def test_controls_that_move_as_one_are_no_trouble_in_raw_units():
+    speed = np.random.default_rng(0).uniform(0, 30_000, 500)
+    rows = np.column_stack([speed, speed, speed / 100])
+    rows[-1, 2] += 1e4
+    repair = watch(rows, plain=True, controls=["x0", "x1"]).alert_events[-1].repair
+    assert repair.reason.startswith("at these settings, x2 is")
