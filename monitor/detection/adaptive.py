@@ -1,7 +1,6 @@
 """The default policy: what alerts, what is learned, and when a fault becomes the new normal."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,13 @@ from explainer.kernels.compiled import Floats
 from monitor.detection.baseline import Baseline
 from monitor.detection.columns import Columns
 from monitor.detection.detector import ScoredPoint, Verdict
-from monitor.detection.habits import LASTING, Habits, Standing
+from monitor.detection.habits import Habits
 from monitor.detection.history import SensorHistory
 from monitor.detection.marks import Mark, Marks
-from monitor.detection.outliers import Episode, Outlier, number_for
+from monitor.detection.outliers import Outlier, number_for
+from monitor.detection.rehearsal import rehearse
 from monitor.detection.relayout import with_columns
-from monitor.detection.scoring import Judged, Scorer
+from monitor.detection.scoring import Scorer
 from monitor.detection.stretch import Recording, Stretch
 from monitor.detection.threshold import BLOCK, STRONG
 from monitor.detection.track import Observations
@@ -100,7 +100,8 @@ class AdaptiveDetector:
         most = BLOCK - history.records % BLOCK if history.is_calm and not history.is_drifting else 1
         judged = self._scorer.score(rows[:most], times[:most], history, filled)
         seen = judged.seen
-        _move_track(judged, history)
+        if judged.joins_track:
+            history.track = judged.track
 
         # 3. Decide what is to be learned from them.
         if judged.outlier:
@@ -214,42 +215,9 @@ class AdaptiveDetector:
 
     def _fit(self, stretch: Stretch, trusted: bool) -> None:
         self._baseline.fit(stretch, trusted)
-        for sensor in dict.fromkeys(stretch.sensors.tolist()):
-            own = stretch.sensors == sensor
-            # A reference must also stay normal when hysteresis has lowered the threshold.
-            for in_fault in (False, True) if trusted else (False,):
-                self._learn_habits(stretch.rows[own], stretch.times[own], trusted, in_fault)
+        rehearse(stretch, trusted, self._scorer, self._habits)
         self._warmup = Recording(self._columns.count)
         self.ready = True
-
-    def _learn_habits(self, rows: Floats, times: Floats, trusted: bool, in_fault: bool) -> None:
-        """Score one sensor's records against what was learned from them, and remember the outliers."""
-        history = SensorHistory(in_fault=in_fault)
-        run: list[tuple[Outlier, Episode]] = []
-        while (done := history.records) < len(rows):
-            history.last_clear_alert = done
-            mode_before = history.track.mode
-            judged = self._scorer.score(rows[done : done + BLOCK], times[done : done + BLOCK], history)
-            _move_track(judged, history)
-            history.records += len(judged.seen)
-            if judged.outlier:
-                history.episode.extend(history.records, times.item(done))
-                run.append((judged.outlier, replace(history.episode)))
-                if (
-                    trusted and not in_fault
-                ):  # it may score as normal later, so the steps to and from it count
-                    history.track = judged.track
-                    run += [(step, run[-1][1]) for step in self._scorer.outlying_steps(judged, history)]
-            elif run:
-                # A way from one mode to another is as normal as they are.
-                self._remember_run(run, known=trusted or judged.seen.mode != mode_before)
-                run = []
-        self._remember_run(run, known=trusted)
-
-    def _remember_run(self, run: list[tuple[Outlier, Episode]], known: bool) -> None:
-        standing = Standing.KNOWN if known else Standing.WARM_UP if len(run) >= LASTING else Standing.SEEN
-        for outlier, episode in run:
-            self._habits.remember(outlier, episode, "", standing)
 
     def _fit_seed(self, seed: dict[str, Any]) -> None:
         """The window's rows serve as a reference. They may have been thinned, so its trends count too."""
@@ -303,9 +271,3 @@ class AdaptiveDetector:
             self._baseline.restore(state["baseline"])
             self._habits.table = np.array(state["habits"])
             self._marks.table = np.array(state["marks"])
-
-
-def _move_track(judged: Judged, history: SensorHistory) -> None:
-    """A spike stays out of the track, so that the next record is compared with the last normal one."""
-    if not judged.outlier or judged.outlier.view.is_smooth:
-        history.track = judged.track

@@ -31,6 +31,11 @@ class Judged(NamedTuple):
     track: Track  # after them
     outlier: Outlier | None
 
+    @property
+    def joins_track(self) -> bool:
+        """A spike stays out of the track, so that the next record is compared with the last normal one."""
+        return not self.outlier or self.outlier.view.is_smooth
+
 
 class Scorer:
     """The judge of records against a baseline. It learns nothing but how finely a sensor reads."""

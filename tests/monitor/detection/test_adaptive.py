@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from connectors.records import Record
 from monitor.engine.engine import Engine
 from tests.support.signals import as_records, noise, smooth_noise, watch
 
@@ -80,9 +81,14 @@ def test_slow_drift_of_every_feature_is_followed_and_a_spike_still_shows(feature
 def test_false_alarms_stay_rare_and_level_over_a_million_records():
     monitor, random, rates = Engine(), np.random.default_rng(0), []
     for _ in range(10):
+        records = [*map(Record, as_records(random.normal(size=(100_000, 3))))]
         rates.append(
             np.mean(
-                [monitor.process(record).alert for record in as_records(random.normal(size=(100_000, 3)))]
+                [
+                    outcome.alert
+                    for part in (records[:500], records[500:])
+                    for outcome in monitor.process_all(part)
+                ]
             )
         )
     assert max(rates) < 0.001
