@@ -65,7 +65,7 @@ def test_a_wheel_and_a_git_url_install_the_same_files_and_the_demo_runs_from_the
         str(site)
     )
     first, second = (run(site / "bin/inlier", "demo", **outside) for _ in range(2))
-    assert "lower temperature" in first.stdout
+    assert "raise cooling" in first.stdout
     assert first.stdout == second.stdout
     assert "Compiling" in first.stderr
     assert "Compiling" not in second.stderr

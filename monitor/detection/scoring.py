@@ -93,7 +93,9 @@ class Scorer:
         if self._threshold:
             return self._threshold
         margin = self.sensitivity * view.margin
-        is_held = history.is_drifting if isinstance(view, DriftView) else history.holds_fault
+        is_held = history.holds_fault and view.has_hysteresis
+        if isinstance(view, DriftView):
+            is_held = history.is_drifting
         return 1 + (max(_HYSTERESIS * margin, min(view.high_peak - 1, margin)) if is_held else margin)
 
     def _count_normal(self, view: View, points: Floats, history: SensorHistory, scores: Floats) -> int:

@@ -121,6 +121,7 @@ class KeyState:
         ):
             lost = self._review_health(sensor, time)
             if len(lost) == len(x) and len(filled) < len(x):
+                sensor.history.restart_views()  # or its trend would go on from the stuck values
                 return None, tuple(lost)
             x = self._without(x, lost)
             filled = tuple(dict.fromkeys((*filled, *lost)))

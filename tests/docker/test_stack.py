@@ -93,21 +93,6 @@ def stack(broker_programs, tmp_path_factory):
         )
 
 
-def test_every_query_of_every_panel_has_data(stack):
-    assert all(panel["targets"] for panel in PANELS if panel["type"] != "row")
-    waiting = {
-        re.sub(r"\$\w+", lambda match: VARIABLES[match[0]], target["expr"])
-        for panel in PANELS
-        for target in panel.get("targets", ())
-    }
-
-    def all_answered():
-        waiting.difference_update([query for query in waiting if stack.values(query)])
-        return not waiting
-
-    wait_for(all_answered, lambda: f"data for {waiting}\n{stack.monitor.log}")
-
-
 def test_the_incident_reaches_alertmanager_with_its_repair(stack):
     def summaries():
         return " ".join(alert["annotations"]["summary"] for alert in stack.alertmanager.get("/api/v2/alerts"))
@@ -128,6 +113,21 @@ def test_alertmanager_links_to_the_console(stack):
         assert address == client.address
         found = wait_for(lambda: client.get(f"api/detail?{query}")[1]["incident"], "its page")
         assert found["incident"] == alert["labels"]["incident"]
+
+
+def test_every_query_of_every_panel_has_data(stack):
+    assert all(panel["targets"] for panel in PANELS if panel["type"] != "row")
+    waiting = {
+        re.sub(r"\$\w+", lambda match: VARIABLES[match[0]], target["expr"])
+        for panel in PANELS
+        for target in panel.get("targets", ())
+    }
+
+    def all_answered():
+        waiting.difference_update([query for query in waiting if stack.values(query)])
+        return not waiting
+
+    wait_for(all_answered, lambda: f"data for {waiting}\n{stack.monitor.log}")
 
 
 def test_promtool_finds_nothing_wrong_with_the_metrics(stack):

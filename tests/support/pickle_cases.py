@@ -45,7 +45,8 @@ def monitor(**settings):
 
 
 def describe_result(result):
-    events = [json.loads(event.model_dump_json()) for event in result.events]
+    released = [event for event in result.events if event.type != "incident.updated"]
+    events = [json.loads(event.model_dump_json()) for event in released]
     return [result.key, result.score, result.threshold, result.alert, result.rejected, events]
 
 

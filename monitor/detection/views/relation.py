@@ -54,6 +54,7 @@ class RelationView(InRangeView):
     share = 1.0
     floor = 0.12
     caution = 0.7
+    has_hysteresis = False  # with so fine a floor, ordinary records would keep a fault going
 
     @classmethod
     def is_wanted(cls, settings: Settings, columns: Columns) -> bool:

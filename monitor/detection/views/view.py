@@ -53,6 +53,8 @@ class View(Memory):
     """Whether a point is the record less an expected value, which an alert then adds back."""
     is_momentary: ClassVar[bool] = False
     """Whether its memory is what is usual at this moment, so that a repair keeps to that range."""
+    has_hysteresis: ClassVar[bool] = True
+    """Whether its threshold is lower during a fault."""
     is_shared: ClassVar[bool] = False
     """Whether one memory serves all the modes of a key."""
 

@@ -61,13 +61,13 @@ def test_a_restart_neither_repeats_an_update_nor_loses_one():
 
 
 def test_a_recovery_says_whether_the_advised_feature_moved_the_advised_way():
-    cause = np.random.default_rng(0).uniform(-3, 3, 900)
-    rows = cause[:, None] + 0.05 * noise(900, 2)
+    cause = 3 * np.sin(np.arange(735) / 12)
+    rows = cause[:, None] + 0.05 * noise(735, 2)
     rows[700:720] = [2.5, -2.5] + 0.05 * noise(20, 2, seed=2)
     results = {}
     for level in -2.5, 2.5:  # the one comes to the other, or the other to the one
-        rows[720:] = level + 0.05 * noise(180, 2, seed=1)
-        run = watch(rows, fixed=["x0"], resolve_after=10)
+        rows[720:] = level + 0.05 * noise(15, 2, seed=1)
+        run = watch(rows, fixed=["x0"], resolve_after=8)
         assert run.opened[0].repair.changes[0].to > 0
         results[level] = run.resolved[0].moved_as_advised
     assert results == {-2.5: False, 2.5: True}

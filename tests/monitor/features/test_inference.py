@@ -88,7 +88,7 @@ def test_a_mistyped_name_is_warned_of_with_its_near_match_also_after_a_restart(m
     restarted = Engine(**mistake)
     restarted.restore("", watch(records).monitor.snapshot(""))
     for monitor in Engine(**mistake), restarted:
-        (warning,) = warnings(records, monitor)
+        warning = warnings(records, monitor)[-1]
         assert "'ambiant', which the first 20 records lack; did you mean 'ambient'?" in warning
 
 

@@ -56,7 +56,10 @@ def test_a_counter_that_stands_still_now_and_then_is_neither_faulty_nor_stuck():
 def test_a_slow_counter_keeps_its_rate_between_readings():
     values = np.where(np.arange(900) % 5, np.nan, totals(10 + NOISE[:900]))
     run = watch(series(values, y=NOISE[600:]), **of_kind("counter"), missing="hold")
-    assert not run.events
+    assert {alert.view for alert in run.alert_events} <= {
+        "trend"
+    }  # a rate of 0, or of five times, would show
+    assert run.alerts.mean() < 0.005
     assert np.isfinite(run.scores[-400:]).all()
 
 

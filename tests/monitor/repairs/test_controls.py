@@ -117,4 +117,4 @@ def test_controls_that_move_as_one_are_no_trouble_in_raw_units():
     rows = np.column_stack([speed, speed, speed / 100])
     rows[-1, 2] += 1e4
     repair = watch(rows, plain=True, controls=["x0", "x1"]).alert_events[-1].repair
-    assert repair.reason.startswith("at these settings, x2 is")
+    assert (repair.status, repair.changes) == ("not_found", [])

@@ -5,7 +5,7 @@ from tests.support.history import steady
 
 def test_an_incident_is_told_again_only_when_it_gets_much_worse():
     rows = steady()
-    for row, heat in enumerate([75, 75.5, 75, 120, 125, 75], 200):
+    for row, heat in enumerate([75] * 30 + [500] * 10, 200):
         rows[row]["heat"] = heat
     monitor, incident_lines = Engine(key="pump", time="time", warmup=100, threshold=3), IncidentLines()
     lines = [
@@ -13,5 +13,5 @@ def test_an_incident_is_told_again_only_when_it_gets_much_worse():
     ]
     news = [line.split()[1:5] for line in lines if not line.startswith(" ")]
     assert [words[2:] for words in news] == [["a", "ALERT"], ["a", "WORSE"], ["a", "ended"]]
-    assert news[1][:2] == ["06:03:23", "UTC"]
-    assert any(line.startswith("    repair: lower heat from 120 to") for line in lines)
+    assert news[1][:2] == ["06:03:54", "UTC"]
+    assert any(line.startswith("    repair: lower heat from 500 to") for line in lines)

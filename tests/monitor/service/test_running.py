@@ -123,7 +123,14 @@ def test_an_alert_storm_skips_follow_up_repairs_but_no_alert_and_no_first_repair
     worker.wait_for_metric("inlier_records_total", len(rows))
 
     events, repairs = pipeline.events(), ["repair", "alternatives"]
-    assert by_sensor(events, repairs) == by_sensor(replayed(rows, threshold=1.01, plain=True), repairs)
+    # An update waits for an alert that has a repair.
+    served, expected = (
+        by_sensor(
+            [each for each in run if each["type"] != "incident.updated"], [*repairs, "moved_as_advised"]
+        )
+        for run in (events, replayed(rows, threshold=1.01, plain=True))
+    )
+    assert served == expected
     skipped = [
         event for event in events if event["repair"]["status"] == "skipped" and event["type"] == "alert"
     ]
