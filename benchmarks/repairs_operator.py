@@ -127,7 +127,8 @@ def report_causes(title: str, sets: dict[str, Floats], fault: Fault, every: int)
     for name, rows in sets.items():
         for policy in POLICIES:
             results = np.array(list(trials(prepared(rows, policy), policy, fault, every)), float)
-            line(name, policy, len(results), *(f"{share:.1%}" for share in results.mean(axis=0)))
+            shares = results.mean(axis=0) if len(results) else ()
+            line(name, policy, len(results), *(f"{share:.1%}" for share in shares))
 
 
 def report_smd(streams: Path) -> None:

@@ -60,7 +60,12 @@ class Marks:
             return None
         applies = (table[:, START] == episode.start) & (table[:, SENSOR] == number_for(sensor))
         applies &= table[:, STANDING] == _Standing.FAULT
-        applies[find_alike(table, outlier)] = True
+        # Any two mild outliers are near each other, so it must be nearer to the mark than to the normal.
+        view = outlier.view
+        to_normal = np.sqrt(
+            view.columns.distances2(view.index.rows(), outlier.point, view.index.weights).min()
+        )
+        applies[find_alike(table, outlier, within=to_normal)] = True
         if not applies.any():
             return None
         standing, label = map(int, table[applies][-1, [STANDING, LABEL]])

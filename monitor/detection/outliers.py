@@ -74,8 +74,8 @@ def as_row(outlier: Outlier, episode: Episode, sensor: str, standing: int) -> Fl
     return np.concatenate([facts, [episode.run, 0], outlier.point, tolerance])
 
 
-def find_alike(table: Floats, outlier: Outlier) -> np.ndarray:
-    """The rows that it matches. An outlier in one feature excuses nothing in another."""
+def find_alike(table: Floats, outlier: Outlier, within: float = math.inf) -> np.ndarray:
+    """The rows that it matches, within so many scaled units. One feature excuses nothing in another."""
     view = outlier.view
     own = np.flatnonzero(table[:, SPACE] == _space(view))
     if not len(own):
@@ -84,7 +84,7 @@ def find_alike(table: Floats, outlier: Outlier) -> np.ndarray:
     tolerances = table[own, POINT + view.columns.count :]
     nearest = np.clip(outlier.point, points - tolerances, points + tolerances)
     distances2 = view.columns.distances2(nearest, outlier.point, view.index.weights)
-    return own[distances2 < (view.index.floor + min(_NOISE, _NOISE_FLOORS * view.floor)) ** 2]
+    return own[distances2 < min(view.index.floor + min(_NOISE, _NOISE_FLOORS * view.floor), within) ** 2]
 
 
 def _space(view: View) -> int:

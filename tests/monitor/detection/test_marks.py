@@ -123,3 +123,11 @@ def test_a_new_category_is_learned_and_marks_outlast_the_change(key):
     key.change_to(Layout(["x0", "x1", "x2"], ["state"]), [0, 1, 2, None])
     assert not key.alerts(np.column_stack([noise(700, 3, seed=2), np.full(700, 7)])).any()
     assert key.alerts([[12, 0, 0, 7], [0, 0, 0, 8]]).tolist() == [False, True]
+
+
+def test_accepting_a_mild_outlier_excuses_no_mild_one_in_another_feature():
+    key = Key(8)
+    key.alerts(noise(600, 8))
+    assert key.alerts([[7, 0, 0, 0, 0, 0, 0, 0]]).all()
+    key.mark("normal")
+    assert key.alerts([[7, 0, 0, 0, 0, 0, 0, 0], [3, 6.5, 0, 0, 0, 0, 0, 0]]).tolist() == [False, True]
