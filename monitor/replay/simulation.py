@@ -46,10 +46,10 @@ class Fault(NamedTuple):
 
 FAULTS = (
     Fault(
-        "pump-2", 600, 90, {"cooling": -35.0, "temperature": 14.0}, "the cooling valve is left nearly shut"
+        "pump-2", 600, 120, {"cooling": -35.0, "temperature": 14.0}, "the cooling valve is left nearly shut"
     ),
     Fault("pump-4", 780, 1, {"pressure": 1.9}, "a valve slams shut: one pressure spike"),
-    Fault("pump-1", 930, 120, {"flow": -9.0, "vibration": 1.6}, "the inlet clogs and the pump cavitates"),
+    Fault("pump-1", 930, 90, {"flow": -9.0, "vibration": 1.6}, "the inlet clogs and the pump cavitates"),
     Fault(
         "pump-5",
         1080,

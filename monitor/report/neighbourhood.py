@@ -25,9 +25,10 @@ class Neighbourhood:
         self._weights = scored.index.weights[:numeric].copy()
         self._record = scored.x[:numeric]
         self._repaired = None
+        self._expected = {change.feature for change in alert.repair.expected or ()}
         if alert.repair.values:
             self._repaired = np.array(self._record)
-            for change in alert.repair.changes:
+            for change in (*alert.repair.changes, *(alert.repair.expected or ())):
                 if not isinstance(change.to, str):
                     self._repaired[self._names.index(change.feature)] = kinds.scored(
                         change.feature, change.to
@@ -49,9 +50,11 @@ class Neighbourhood:
             self._readings = thinned(scored.readings.rows()[:, :numeric], _MOST_DOTS)
 
     def columns(self, first: str | None) -> list[int]:
-        """After `first`: the changed features, largest change first, then those furthest out of line."""
+        """After `first`: the changes, largest first, then what is expected, then what is out of line."""
         away = np.abs(self._record - self._nearest_mean) * self._weights
-        order = np.lexsort((-away, -self._change(), np.array([name != first for name in self._names])))
+        is_advised = (self._change() > 0) & [name not in self._expected for name in self._names]
+        is_first = np.array([name == first for name in self._names])
+        order = np.lexsort((-away, -self._change(), ~is_advised, ~is_first))
         return [int(column) for column in order[:_MOST_FEATURES]]
 
     def describe_feature(self, column: int) -> dict[str, Any]:
@@ -62,6 +65,7 @@ class Neighbourhood:
             "name": self._names[column],
             "value": float(self._record[column]),
             "suggested": suggested,
+            **({"expected": True} if self._names[column] in self._expected else {}),
             "usual": np.quantile(self._readings[:, column], [0.01, 0.99], method="nearest").tolist(),
         }
 

@@ -7,7 +7,10 @@ function tracesPanel(incident) {
   const marks = legend([
     ["usual", "usual range"],
     ["record", (incident.trend ? "recent average " : "") + (incident.marked ?? "at the peak")],
-    features.some((feature) => feature.suggested !== null) && ["repair", "suggested"],
+    features.some((feature) => feature.suggested !== null) && [
+      "repair",
+      features.some((feature) => feature.expected) ? "suggested, or expected to follow" : "suggested",
+    ],
   ]);
   const notes = [
     stride > 1 && `Each step spans the lowest and highest of ${whole(stride)} readings.`,

@@ -78,3 +78,11 @@ def test_the_method_is_chosen_by_flag_or_variable_and_is_kept_in_the_config(tmp_
     again = tmp_path / "again.jsonl"
     assert replay(tmp_path / "pumps.csv", "--config", tmp_path / "inlier.toml", "--events", again) == 0
     assert methods(again) - {"sparse"} == {"dcfo"}
+
+
+def test_the_report_opens_on_advice_and_draws_what_is_expected(demo):
+    first = read_report(demo[0] / "report.html")["incidents"][0]
+    control, outcome, *_ = first["picture"]["features"]
+    assert (control["name"], "expected" in control) == ("cooling", False)
+    assert (outcome["name"], outcome["expected"]) == ("temperature", True)
+    assert outcome["suggested"] < outcome["value"] - 10
