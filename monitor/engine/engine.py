@@ -1,7 +1,7 @@
 """The streaming engine: records in, events out, and no I/O."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from connectors.events import Alert, Event, describe_source
 from connectors.feedback import Feedback
@@ -19,6 +19,7 @@ from monitor.engine.runs import plan_runs
 from monitor.engine.sensor import Sensor
 from monitor.engine.silence import SilenceWatch
 from monitor.engine.similar import Notes
+from monitor.engine.stats import EngineStats, count_states
 from monitor.engine.warnings import InputWarnings
 from monitor.features.assembly import WholeRecord
 from monitor.features.identity import identify
@@ -26,16 +27,6 @@ from monitor.settings import Settings
 
 _CHECKS_PER_SILENCE = 10
 _LONG_STEP = 1700  # seconds; a change of daylight saving makes a longer one
-
-
-class EngineStats(NamedTuple):
-    """Counts of an engine's windows and incidents."""
-
-    warming: int
-    ready: int
-    open_incidents: int
-    warmup_progress: float  # of the key that is furthest along among those warming, from 0 to 1
-    lost_sensors: int = 0
 
 
 class Engine:
@@ -328,12 +319,7 @@ class Engine:
         return [key for key, state in self.states.items() if not state.ready]
 
     def stats(self) -> EngineStats:
-        states = self.states.values()
-        warming = [state.learned for state in states if not state.ready]
-        incidents = sum(sensor.incident is not None for state in states for sensor in state.sensors.values())
-        progress = min(max(warming, default=0) / self.settings.warmup_rows, 1.0)
-        lost = sum(len(sensor.losses()) for state in states for sensor in state.sensors.values())
-        return EngineStats(len(warming), len(states) - len(warming), incidents, progress, lost)
+        return count_states(self.states.values(), self.settings.warmup_rows)
 
     def open_incidents(self) -> Iterator[Alert]:
         """The latest alert of each."""

@@ -9,8 +9,8 @@ from prometheus_client import CollectorRegistry
 from connectors.events import Alert, Repair, RepairMethod, Resolution, SensorProblem, Update
 from connectors.feedback import Verdict
 from connectors.records import Reason
-from monitor.engine.engine import EngineStats
 from monitor.engine.outcome import Outcome
+from monitor.engine.stats import EngineStats
 from monitor.service.problems import Problem
 from monitor.service.results import Counts
 from monitor.service.telemetry.instruments import Instruments
