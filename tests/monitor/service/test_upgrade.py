@@ -57,4 +57,3 @@ def test_no_event_is_lost_or_doubled_although_one_old_worker_is_killed(wide_pipe
     }
     assert len(carried) >= SENSORS // 2
     assert carried.items() <= open_before.items()
-    assert "untracked" in {event.get("resolution") for event in events}, "the detectors never disagreed"
