@@ -6,6 +6,7 @@ import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.features.layout import Layout
+from monitor.features.offsets import weighted_offsets
 from monitor.settings import Settings
 
 IGNORED = 1e-3
@@ -73,9 +74,7 @@ class Columns:
 
     def distances2(self, rows: Floats, x: Floats, weights: Floats) -> Floats:
         """From x to each row, squared, as an index with these weights measures it."""
-        differences = np.nan_to_num(rows - x, copy=False)
-        differences[:, self.numeric :] = differences[:, self.numeric :] != 0
-        return np.square(differences * weights).sum(axis=1)
+        return np.square(weighted_offsets(rows, x, weights, self.numeric)).sum(axis=1)
 
     def snapshot(self) -> dict[str, Any]:
         return {"established": [*map(sorted, self._established)], "weights": self.category_weights.copy()}

@@ -1,6 +1,5 @@
 """What the default policy remembers of one sensor's latest records."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -103,7 +102,7 @@ class SensorHistory:
         self.drop_unlearned()
         self.restart_views()
 
-    def with_columns(self, source: Sequence[int | None]) -> "SensorHistory":
+    def without_readings(self) -> "SensorHistory":
         """The same history for other features. Records that wait to be learned do not have them."""
         return replace(self, track=Track(self.track.mode), block=[], last_block=[], fault=None)
 

@@ -116,7 +116,7 @@ class Sensor:
             self.last = np.array([first[name] if old is None else last[old] for name, old in places])
         self.missing_for = {name: gap for name, gap in self.missing_for.items() if name in layout.columns}
         self.meters = {name: meter for name, meter in self.meters.items() if name in layout.kinds.by_name}
-        self.history = self.history.with_columns(source)
+        self.history = self.history.without_readings()
         if self.incident:
             self.incident.told = None  # its features may be gone, or of another kind
         losses = self.health.change_columns(layout, source)

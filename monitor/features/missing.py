@@ -14,6 +14,7 @@ import numpy as np
 from connectors.records import Refused
 from explainer.kernels.compiled import Floats
 from monitor.features.layout import Layout
+from monitor.features.offsets import weighted_offsets
 
 HOLD_RECORDS = 5
 """For how many records in a row the last value is held."""
@@ -26,9 +27,7 @@ def count_missing(missing_for: Mapping[str, int], missing: Iterable[str]) -> dic
 
 def most_alike(rows: Floats, weights: Floats, x: Floats, numeric: int) -> Floats:
     """The row nearest to x in the features that x has; the others are NaN."""
-    differences = np.nan_to_num(rows - x, copy=False)
-    differences[:, numeric:] = differences[:, numeric:] != 0
-    return rows[np.argmin(((differences * weights) ** 2).sum(axis=1))]
+    return rows[np.argmin(np.square(weighted_offsets(rows, x, weights, numeric)).sum(axis=1))]
 
 
 def first_values(layout: Layout, records: Iterable[Mapping[str, Any]]) -> Floats | None:

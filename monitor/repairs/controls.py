@@ -21,7 +21,8 @@ from explainer.search.problem import Candidate, build_problem, snap
 from explainer.search.sparse import Goal
 from monitor.detection.detector import ScoredPoint
 from monitor.detection.spacing import distances_to_nth, usual_distance
-from monitor.repairs.response import NOISE_DEVIATIONS, Response, fit_response, scaled_offsets
+from monitor.features.offsets import weighted_offsets
+from monitor.repairs.response import NOISE_DEVIATIONS, Response, fit_response
 
 _USUAL_SETTINGS = Goal(aim=1.05, enough=1.25, threshold=1.5)  # as scored among the settings alone
 _LEAST_FLOOR = 0.1  # scaled units, as are the next two
@@ -115,8 +116,9 @@ class ControlSearch:
 
     def _has_clearly_unusual_controls(self) -> bool:
         """Whether one is well beyond all its values. A rare pairing of usual values is not clearly wrong."""
-        offsets = scaled_offsets(self._among_settings, self._settings)[:, self._is_control]
-        return bool((np.abs(offsets).min(axis=0) > _CLEARLY_UNUSUAL).any())
+        among = self._among_settings
+        offsets = weighted_offsets(among.rows(), self._settings, among.weights, among.numeric)
+        return bool((np.abs(offsets[:, self._is_control]).min(axis=0) > _CLEARLY_UNUSUAL).any())
 
     def _verify(self, settings: Floats) -> ControlRepair | None:
         """None if the point is not normal, or if the change is too slight to be the cause of the alert."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
+from monitor.features.offsets import weighted_offsets
 
 _ROWS_PER_SETTING = 15
 _RIDGE = 1e-6  # so that a setting which never varied has no slope, and a vast error of it
@@ -38,7 +39,7 @@ def fit_response(index: NeighbourIndex, x: Floats, is_outcome: np.ndarray) -> Re
     """Near the settings of x, which are its features but the outcomes. Categories only choose the rows."""
     numeric = index.numeric
     rows = index.rows()
-    offsets = scaled_offsets(index, x)
+    offsets = weighted_offsets(rows, x, index.weights, numeric)
     outcomes = np.flatnonzero(is_outcome[:numeric])
     causes = offsets[:, np.flatnonzero(~is_outcome[:numeric])]
     effects = offsets[:, outcomes]
@@ -51,13 +52,6 @@ def fit_response(index: NeighbourIndex, x: Floats, is_outcome: np.ndarray) -> Re
     # The fit is not trusted beyond what the plant has done.
     point[outcomes] = np.clip(point[outcomes], rows[:, outcomes].min(axis=0), rows[:, outcomes].max(axis=0))
     return Response(point, left.std(axis=0), _fit(causes, effects))
-
-
-def scaled_offsets(index: NeighbourIndex, x: Floats) -> Floats:
-    """From x to each row, in each feature, as the index measures it."""
-    offsets = np.nan_to_num(index.rows() - x)
-    offsets[:, index.numeric :] = offsets[:, index.numeric :] != 0
-    return offsets * index.weights
 
 
 def _fit(causes: Floats, effects: Floats) -> _Fit:

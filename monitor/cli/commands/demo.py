@@ -13,10 +13,7 @@ from connectors.parsing.times import format_time
 from connectors.records import FileRow, InputError, Record
 from monitor.cli.config import Config
 from monitor.compilation import announcing_compilation
-from monitor.console.access import Access
-from monitor.console.demo import LiveDemo
 from monitor.console.options import ConsoleOptions
-from monitor.console.server import Console, serve
 from monitor.engine.engine import Engine
 from monitor.replay import simulation
 from monitor.replay.labels import LabelCounts
@@ -88,6 +85,11 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
 
 
 def _run_live(settings: dict[str, Any], options: ConsoleOptions) -> int:
+    # Not at the top, so that the ordinary demo need not load a web server.
+    from monitor.console.access import Access
+    from monitor.console.demo import LiveDemo
+    from monitor.console.server import Console, serve
+
     access = Access(options)
     demo = LiveDemo(Engine(**settings))
     say(f"{len(simulation.PUMPS)} simulated pumps report every second, and faults come and go.")

@@ -38,7 +38,7 @@ class Key:
         stored = unpack(pack(self.detector.with_layout(layout, source).snapshot()))
         self.detector = AdaptiveDetector(self.settings, layout)
         self.detector.restore(stored)
-        self.history = self.history.with_columns(source)
+        self.history = self.history.without_readings()
 
 
 def shifted(rows, by=12, seed=1):
