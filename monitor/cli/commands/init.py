@@ -170,6 +170,9 @@ def _features(guess: FeatureGuess, shape: ShapeGuess) -> Iterator[str]:
     if guess.weather:
         yield "# These are named like the weather."
     yield f"fixed = {_toml(guess.weather)}"
+    yield ""
+    yield "# Features that an operator sets. If you list any, repairs change only those."
+    yield "# controls = []"
 
 
 def _tuning(series: Series, shape: ShapeGuess) -> Iterator[str]:

@@ -42,6 +42,14 @@ def test_key_time_and_features_are_guessed_and_the_rest_is_left_out_with_its_rea
         assert f'# "{name}",  # {reason}' in printed
 
 
+def test_the_place_for_controls_is_shown_above_the_features_tables(init):
+    rows = (f"{a},{b},{n * n / 7}\n" for n, (a, b) in enumerate(VALUES))
+    _, printed = init("valve,flow,kWh\n" + "".join(rows))
+    config = tomllib.loads(printed.replace("# controls = []", 'controls = ["valve"]'))
+    assert config["controls"] == ["valve"]
+    assert config["feature"] == {"kWh": {"kind": "counter"}}
+
+
 def test_the_config_for_an_awkward_export_replays_it(init, tmp_path, capsys):
     rows = (
         f"{1 + n // 24 % 28:02}/{3 + n // 672:02}/2004;{n % 24:02}.00.00;"
