@@ -1,4 +1,7 @@
-"""Which proxy a request goes through, by HTTP_PROXY, HTTPS_PROXY and NO_PROXY."""
+"""Which proxy a request goes through, by HTTP_PROXY, HTTPS_PROXY and NO_PROXY.
+
+aiohttp's own look-up knows no networks in NO_PROXY, and cannot be had without its logins from .netrc.
+"""
 
 from contextlib import suppress
 from ipaddress import ip_address, ip_network

@@ -1,4 +1,7 @@
-"""Sorts more items than memory holds."""
+"""Sorts more items than memory holds.
+
+A temporary sqlite3 table can do this too, but takes about twice as long, since each item is pickled alone.
+"""
 
 import pickle
 import tempfile

@@ -1,4 +1,7 @@
-"""What the Schema Registry's URL and a webhook's have in common."""
+"""What the Schema Registry's URL and a webhook's have in common.
+
+yarl is no check for these: it accepts spaces and the port 0, which would fail only at the first request.
+"""
 
 import re
 from base64 import b64encode

@@ -1,4 +1,7 @@
-"""Text for people. Names and values come from outside, so none may carry control codes."""
+"""Text for people. Names and values come from outside, so none may carry control codes.
+
+humanize rounds durations too far: 90 minutes become "2 hours". There are no tables for rich to draw.
+"""
 
 import os
 import re

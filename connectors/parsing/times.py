@@ -1,4 +1,7 @@
-"""Event time: Unix seconds inside, ISO 8601 in UTC outside. A time without a zone is in `zone`, or UTC."""
+"""Event time: Unix seconds inside, ISO 8601 in UTC outside. A time without a zone is in `zone`, or UTC.
+
+dateutil and pendulum guess the order of day and month for each value, and are many times slower.
+"""
 
 import re
 from contextlib import suppress

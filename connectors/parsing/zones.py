@@ -1,4 +1,7 @@
-"""Time zones: their names, and the hour that a change of daylight saving repeats."""
+"""Time zones: their names, and the hour that a change of daylight saving repeats.
+
+zoneinfo has the rules, but reads no abbreviation such as CEST and cannot choose between the repeated hours.
+"""
 
 import re
 from bisect import bisect_left

@@ -1,4 +1,7 @@
-"""Signatures by the Standard Webhooks specification, version v1."""
+"""Signatures by the Standard Webhooks specification, version v1.
+
+The standardwebhooks package would replace one HMAC, and skips a mistyped secret's bad characters silently.
+"""
 
 import hmac
 from base64 import b64decode, b64encode

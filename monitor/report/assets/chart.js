@@ -1,4 +1,5 @@
 // What every chart shares: scales, axes, marks and the tooltip.
+// uPlot, a small library, outweighs all these scripts, and its canvas takes no colours from the style sheet.
 
 const CHARACTER = 6.8; // the width of a digit in an axis label
 const painters = new WeakMap();
