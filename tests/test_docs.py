@@ -5,9 +5,11 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
+from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from kafka import KafkaConsumer
 
 from monitor.cli.groups import ALL_GROUPS
 from monitor.cli.main import COMMANDS, main
+from tests.support.console import console
 from tests.support.generated_docs import DOCS, GENERATED
 
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
@@ -117,15 +120,15 @@ def test_the_replay_page_shows_what_its_command_prints(tmp_path):
     assert blocks(page, "text")[0] in shell(blocks(page, "sh")[0], tmp_path)
 
 
-def test_getting_started_works_from_end_to_end(broker, tmp_path):
-    *on_files, on_kafka = blocks(DOCS / "getting-started.md", "sh")
-    assert "lower temperature" in shell("".join(on_files), tmp_path)
+def test_getting_started_works_from_end_to_end(broker, demo, tmp_path):
+    page = DOCS / "getting-started.md"
+    shutil.copy(demo[0] / "inlier-demo/pumps.csv", tmp_path / "plant.csv")
+    on_files, on_kafka = blocks(page, "sh")
+    assert "lower temperature" in shell(on_files, tmp_path)
     config = tmp_path / "inlier.toml"
-    config.write_text(
-        re.sub("^fixed = .*", "", text_of(config), flags=re.MULTILINE)
-        + blocks(DOCS / "getting-started.md", "toml")[0]
-    )
-    publish, run = on_kafka.replace("127.0.0.1:19092", broker.address).splitlines()
+    added = blocks(page, "toml")[0].replace("127.0.0.1:19092", broker.address)
+    config.write_text(added + text_of(config), encoding="utf-8")
+    publish, run, show = on_kafka.splitlines()
     shell(publish, tmp_path)
     with subprocess.Popen(
         [*shlex.split(run), "--metrics-port", "0"], cwd=tmp_path, env=ENVIRONMENT
@@ -140,8 +143,10 @@ def test_getting_started_works_from_end_to_end(broker, tmp_path):
                 consumer_timeout_ms=120_000,
                 metadata_max_age_ms=500,
             )
-            assert any("°C" in json.loads(message.value)["repair"]["summary"] for message in alerts)
+            assert any("should then" in json.loads(message.value)["repair"]["summary"] for message in alerts)
             alerts.close()
+            with chdir(tmp_path), console(*shlex.split(show, comments=True)[1:]) as client:
+                assert client.get("api/overview")[0] == 200
         finally:
             service.terminate()
     assert service.returncode == 0
