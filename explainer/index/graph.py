@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import float32, float64, int32, int64, types
 from numpy.typing import NDArray
 
 from explainer.kernels.compiled import Floats, Slots
@@ -27,6 +28,20 @@ class Graph(NamedTuple):
     distance2: Floats  # (slots, width): d_j squared; 0 for entry 0 and inf for padding
     k_distance2: Floats  # (slots, 2): entries k - 1 and k of distance2, packed for the cache; or UNLISTED
     radius2: Floats  # (slots,): no row outside the list is nearer than this; or UNLISTED
+    widest2: Floats  # (slots,): at least the k-distance of the row and of its k neighbours: see floor.py
     expires: Slots  # (slots,): the first eviction that can touch the list
     sizes: NDArray[np.int64]  # indexed by HEAD (the oldest row's slot), COUNT, K and NUMERIC
     floor: float  # a lower limit on every reachability distance; 0 gives the textbook score
+
+
+FLOATS = float64[::1]
+SLOTS = int32[::1]
+TABLE = float64[:, ::1]
+GRAPH = types.NamedTuple(
+    [
+        *(TABLE, FLOATS, float32[:, :, ::1], FLOATS, int32[:, ::1], TABLE, TABLE),
+        *(FLOATS, FLOATS, SLOTS, int64[::1], float64),
+    ],
+    Graph,
+)
+"""Numba's type for a `Graph`. One that differs fails to compile."""

@@ -8,26 +8,21 @@ import weakref
 from typing import Any
 
 import numpy as np
-from numba import float32, float64, int32, int64, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from explainer.index.graph import Graph
-from explainer.kernels.compiled import inline_kernel
+from explainer.index.graph import GRAPH, Graph
+from explainer.kernels.compiled import in_place_kernel
 
 Handle = NDArray[np.int64]
 
-_ARRAYS = (
-    *(float64[:, ::1], float64[::1], float32[:, :, ::1], float64[::1], int32[:, ::1]),
-    *(float64[:, ::1], float64[:, ::1], float64[::1], int32[::1], int64[::1]),
-)
-_GRAPH = types.NamedTuple([*_ARRAYS, float64], Graph)  # a Graph that differs fails to compile
-_WORDS = sum(5 + 2 * array.ndim for array in _ARRAYS) + 1  # an array is five words, a shape and strides
+_WORDS = sum(5 + 2 * array.ndim for array in GRAPH[:-1]) + 1  # an array is five words, a shape and strides
 
 
 def _address(context: Any, builder: Any, handle: types.Array, value: Any) -> Any:
     data = context.make_array(handle)(context, builder, value).data
-    kind = context.get_value_type(_GRAPH)
+    kind = context.get_value_type(GRAPH)
     assert context.get_abi_sizeof(kind) == 8 * _WORDS
     return builder.bitcast(data, kind.as_pointer())
 
@@ -37,7 +32,7 @@ def _write(_: Any, handle: types.Array, graph: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         builder.store(arguments[1], _address(context, builder, handle, arguments[0]))
 
-    return types.none(handle, _GRAPH), emit
+    return types.none(handle, GRAPH), emit
 
 
 @intrinsic
@@ -45,12 +40,12 @@ def graph_of(_: Any, handle: types.Array) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, handle, arguments[0]))
 
-    return _GRAPH(handle), emit
+    return GRAPH(handle), emit
 
 
-@inline_kernel
+@in_place_kernel
 def _describe(graph: Graph, handle: Handle) -> None:
-    """As an inline kernel, it gets arrays without reference counts, which would not outlast the call."""
+    """As an in-place kernel, it gets arrays without reference counts, which would not outlast the call."""
     _write(handle, graph)
 
 

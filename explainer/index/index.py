@@ -8,10 +8,10 @@ import numpy as np
 
 from explainer.index.graph import HEAD, UNLISTED, Graph
 from explainer.index.handle import Handle, graph_of, handle_of
-from explainer.index.lists import evict, insert, list_all, unlist_all
+from explainer.index.lists import evict, insert, keep, list_all
 from explainer.index.lof import member_scores, score, score_and_insert
 from explainer.index.sketch import rebuild_sketch
-from explainer.kernels.compiled import Floats, inline_kernel
+from explainer.kernels.compiled import Floats, Slots, in_place_kernel
 from explainer.kernels.memory import aligned
 from explainer.kernels.simd import BLOCK
 
@@ -73,29 +73,35 @@ class NeighbourIndex:
         if slots > 2 * _SLOTS_PER_TASK:
             with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
                 starts = range(0, slots, _SLOTS_PER_TASK)
-                list(threads.map(lambda start: list_all(self.graph, start, start + _SLOTS_PER_TASK), starts))
+                list(threads.map(lambda start: _list_all(self.handle, start, start + _SLOTS_PER_TASK), starts))
         return member_scores(self.listed())
 
-    def k_distances(self, every: int = 1) -> Floats:
-        """The k-distance of one row in so many, oldest first."""
-        graph = self.graph
-        slots = (graph.sizes[HEAD] + np.arange(0, self._count, every)) % len(graph.rows)
-        if every == 1:
-            self.listed()
-        for slot in slots[graph.radius2[slots] == UNLISTED].tolist():
-            list_all(graph, slot, slot + 1)
+    def k_distances(self) -> Floats:
+        """Of each row, oldest first."""
+        graph = self.listed()
+        slots = (graph.sizes[HEAD] + np.arange(self._count)) % len(graph.rows)
         return np.sqrt(graph.distance2[slots, min(self.k, self._count - 1)])
 
     def listed(self) -> Graph:
         """The graph with every neighbour list present, for kernels that read it directly."""
-        list_all(self.graph, 0, len(self.graph.rows))
+        _list_all(self.handle, 0, len(self.graph.rows))
         return self.graph
 
     def insert(self, x: Floats) -> None:
         """Add x, and evict the oldest row if the window was full."""
-        _insert(self.handle, x, self.capacity)
-        if self._count < self.capacity:
-            self._count_one_more()
+        if self._count == self.capacity:
+            _replace_oldest(self.handle, x)
+        else:
+            self.insert_all(x[None])
+
+    def insert_all(self, rows: Floats) -> None:
+        """The window must have room for them."""
+        assert self._count + len(rows) <= self.capacity
+        if self._count + len(rows) >= len(self.graph.rows):
+            self.load(np.vstack([self.rows(), rows]))
+        else:
+            _insert_all(self.handle, rows)
+            self._count += len(rows)
 
     def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
         """`score`, then `insert` unless the score is above a limit, for little more than the time of one."""
@@ -115,20 +121,34 @@ class NeighbourIndex:
     def evict(self) -> None:
         if not self._count:
             raise IndexError("the window is empty")
-        evict(self.graph)
+        _evict(self.handle)
         self._count -= 1
 
     def load(self, rows: Floats) -> None:
         """Replace the window. Neighbours are listed as they are needed, so this takes no scan."""
         self._allocate(rows[-self.capacity :], self.weights)
 
+    def keep(self, positions: np.ndarray) -> None:
+        """Remove all rows but these, which are in order. Most neighbour lists are kept."""
+        if self.graph.sizes[HEAD]:
+            self.load(self.rows())
+        new_slots = np.full(self._count, -1, np.int32)
+        new_slots[positions] = np.arange(len(positions))
+        self.listed()
+        _keep(self.handle, new_slots)
+        self._count = len(positions)
+
     def set_weights(self, weights: Floats) -> None:
         self.graph.weights[:] = weights
-        unlist_all(self.graph)
-        rebuild_sketch(self.graph)
+        self.graph.radius2[:] = self.graph.k_distance2[:] = UNLISTED
+        self.graph.expires[:] = -1
+        self.graph.widest2[:] = np.inf
+        _rebuild_sketch(self.handle)
 
     def set_floor(self, floor: float) -> None:
         if floor != self.floor:
+            if not self.floor:  # without one, they are not kept up to date
+                self.graph.widest2[:] = np.inf
             self.floor = float(floor)
             self.graph: Graph = self.graph._replace(floor=self.floor)
             self.handle = handle_of(self.graph)
@@ -168,31 +188,59 @@ class NeighbourIndex:
             distance2=aligned((slots, width), np.float64),
             k_distance2=aligned((slots, 2), np.float64, UNLISTED),
             radius2=aligned((slots,), np.float64, UNLISTED),
+            widest2=aligned((slots,), np.float64, np.inf),
             expires=aligned((slots,), np.int32, -1),
             sizes=np.array([0, self._count, self.k, self.numeric], np.int64),
             floor=self.floor,
         )
         self.graph.rows[: self._count] = rows
         self.handle = handle_of(self.graph)
-        rebuild_sketch(self.graph)
+        _rebuild_sketch(self.handle)
 
 
-@inline_kernel
+@in_place_kernel
 def _score(handle: Handle, x: Floats) -> float:
     return score(graph_of(handle), x)
 
 
-@inline_kernel
-def _insert(handle: Handle, x: Floats, capacity: int) -> None:
-    insert(graph_of(handle), x, capacity)
+@in_place_kernel
+def _insert_all(handle: Handle, rows: Floats) -> None:
+    for row in range(len(rows)):
+        insert(graph_of(handle), rows[row])
 
 
-@inline_kernel
+@in_place_kernel
+def _replace_oldest(handle: Handle, x: Floats) -> None:
+    evict(graph_of(handle))
+    insert(graph_of(handle), x)
+
+
+@in_place_kernel
+def _evict(handle: Handle) -> None:
+    evict(graph_of(handle))
+
+
+@in_place_kernel
+def _keep(handle: Handle, new_slots: Slots) -> None:
+    keep(graph_of(handle), new_slots)
+
+
+@in_place_kernel
+def _list_all(handle: Handle, start: int, stop: int) -> None:
+    list_all(graph_of(handle), start, stop)
+
+
+@in_place_kernel
+def _rebuild_sketch(handle: Handle) -> None:
+    rebuild_sketch(graph_of(handle))
+
+
+@in_place_kernel
 def _score_and_insert(handle: Handle, x: Floats, capacity: int, unless_above: float) -> float:
     return score_and_insert(graph_of(handle), x, capacity, unless_above)
 
 
-@inline_kernel
+@in_place_kernel
 def _score_and_insert_all(
     handle: Handle, rows: Floats, capacity: int, unless_above: float, scores: Floats
 ) -> int:

@@ -53,3 +53,5 @@ class LeaveOneOut:
         graph.neighbours[holders] = neighbours
         graph.distance2[holders] = distance2
         graph.k_distance2[holders] = distance2[:, k - 1 : k + 1]
+        if graph.floor:
+            graph.widest2[:] = np.inf

@@ -6,12 +6,13 @@ first needs it. The lists are only a cache: no result depends on which of them a
 """
 
 import numpy as np
-from numba import int32, int64, uint32, uint64
+from numba import int32, int64, uint32, uint64, void
 
-from explainer.index.graph import COUNT, HEAD, UNLISTED, Graph, K
-from explainer.index.scan import Scan, nearest, new_scan, pick_reached
+from explainer.index.floor import forget_widest, measure_widest
+from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, UNLISTED, Graph, K
+from explainer.index.scan import SCAN, Scan, nearest, new_scan, pick_reached
 from explainer.index.sketch import bound_distances, clear_sketch, is_filled, rebuild_sketch, write_sketch
-from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
+from explainer.kernels.compiled import Floats, Slots, inline_kernel, shared_kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.ranking import OVERRUN, collect
 from explainer.kernels.simd import (
@@ -80,23 +81,17 @@ def _unlist(graph: Graph, slot: int) -> None:
 
 
 @inline_kernel
-def unlist_all(graph: Graph) -> None:
-    for slot in range(len(graph.radius2)):
-        _unlist(graph, slot)
-
-
-@inline_kernel
 def list_length(graph: Graph) -> int:
     return graph.neighbours.shape[1] - 1
 
 
-@kernel
+@shared_kernel(void(GRAPH, int64), makes_arrays=True)
 def list_neighbours(graph: Graph, slot: int) -> None:
     x = graph.rows[slot]
     scan = new_scan(graph, list_length(graph))
     bound_distances(graph, x, scan.d2)
     scan.d2[slot] = np.inf
-    _store_list(graph, slot, scan, nearest(graph, x, None, scan, list_length(graph)))
+    _store_list(graph, slot, scan, nearest(graph, x, scan, list_length(graph)))
 
 
 @inline_kernel
@@ -132,7 +127,7 @@ def _add_listed(graph: Graph, holder: int, new: int, new2: float) -> None:
         stayed = stay >> (WIDTH - 1)
 
 
-@inline_kernel
+@shared_kernel(void(GRAPH, FLOATS, SCAN, int64, int64))
 def link(graph: Graph, x: Floats, scan: Scan, found: int, picked: int) -> None:
     """Add x as the newest row, given what a scan found. The ring must have room."""
     radius2 = graph.radius2
@@ -150,6 +145,11 @@ def link(graph: Graph, x: Floats, scan: Scan, found: int, picked: int) -> None:
         graph.rows[slot, f] = x[f]
     graph.sizes[COUNT] += 1
     _store_list(graph, slot, scan, found)
+    if graph.floor:
+        measure_widest(graph, slot)
+        for q in reached:
+            if d2[uint64(q)] <= graph.k_distance2[uint64(q), 1]:
+                graph.widest2[uint64(q)] = max(graph.widest2[uint64(q)], graph.k_distance2[slot, 1])
     if slot:
         write_sketch(graph, slot)
     else:  # once a lap, so that the sketch's centre follows a drift
@@ -177,7 +177,7 @@ def _remove_listed(graph: Graph, holder: int, gone: int) -> None:
     store(distance2, last, where(passed, successors(values, np.inf), values))
 
 
-@kernel
+@shared_kernel(void(GRAPH), makes_arrays=True)
 def evict(graph: Graph) -> None:
     """Remove the oldest row. Being the oldest, it is what every list that holds it `expires` on."""
     distance2 = graph.distance2
@@ -190,6 +190,8 @@ def evict(graph: Graph) -> None:
     graph.sizes[COUNT] -= 1
     _unlist(graph, gone)
     clear_sketch(graph, gone)
+    if graph.floor:
+        forget_widest(graph)
     holders = scratch(len(expires) + OVERRUN, np.int32)
     count = 0
     for start in range(0, len(expires), BLOCK):
@@ -206,11 +208,49 @@ def evict(graph: Graph) -> None:
             expires[q] = _oldest_listed(graph.neighbours, int64(q), head)
 
 
-@kernel
-def insert(graph: Graph, x: Floats, capacity: int) -> None:
-    if graph.sizes[COUNT] == capacity:
-        evict(graph)
+@shared_kernel(void(GRAPH, FLOATS), makes_arrays=True)
+def insert(graph: Graph, x: Floats) -> None:
+    """The ring must have room."""
     scan = new_scan(graph, list_length(graph))
     bound_distances(graph, x, scan.d2)
-    found = nearest(graph, x, None, scan, list_length(graph))
+    found = nearest(graph, x, scan, list_length(graph))
     link(graph, x, scan, found, pick_reached(graph, x, scan))
+
+
+@inline_kernel
+def keep(graph: Graph, new_slots: Slots) -> None:
+    """Move each row down to its new slot, or remove it if that is -1. The head must be slot 0.
+
+    Every row must be listed, and is so afterwards.
+    """
+    neighbours = graph.neighbours
+    distance2 = graph.distance2
+    width = neighbours.shape[1]
+    count = 0
+    for old in range(graph.sizes[COUNT]):
+        if new_slots[old] < 0:
+            continue
+        for f in range(graph.rows.shape[1]):
+            graph.rows[count, f] = graph.rows[old, f]
+        length = 0
+        for j in range(width):
+            neighbours[count, length] = new_slots[neighbours[old, j]]
+            distance2[count, length] = distance2[old, j]
+            length += neighbours[count, length] >= 0
+        for j in range(length, width):
+            neighbours[count, j] = count
+            distance2[count, j] = np.inf
+        graph.radius2[count] = graph.radius2[old]
+        graph.expires[count] = _oldest_listed(neighbours, count, 0)
+        _note_k_distances(graph, count)
+        if distance2[count, graph.sizes[K]] == np.inf and graph.radius2[count] != np.inf:
+            _unlist(graph, count)
+        count += 1
+    for slot in range(count, graph.sizes[COUNT]):
+        _unlist(graph, slot)
+        clear_sketch(graph, slot)
+    graph.sizes[COUNT] = count
+    rebuild_sketch(graph)
+    list_all(graph, 0, count)
+    for slot in range(count):
+        measure_widest(graph, slot)

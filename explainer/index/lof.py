@@ -1,13 +1,14 @@
 """Exact Local Outlier Factors (Breunig et al., 2000), read off the neighbour lists."""
 
 import numpy as np
-from numba import int64, uint64
+from numba import float64, int64, uint64, void
 
-from explainer.index.graph import COUNT, HEAD, UNLISTED, Graph, K
+from explainer.index.floor import is_at_floor, measure_widest
+from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, SLOTS, UNLISTED, Graph, K
 from explainer.index.lists import evict, link, list_length, list_neighbours, prefetch_lists
 from explainer.index.scan import nearest, new_scan, pick_reached
 from explainer.index.sketch import bound_distances
-from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
+from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel, shared_kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.simd import WIDTH, load, sqrt, store
 
@@ -15,7 +16,7 @@ EPSILON = 1e-10
 """Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
 
 
-@inline_kernel
+@shared_kernel(void(GRAPH, SLOTS))
 def _list_two_hops(graph: Graph, knn: Slots) -> None:
     neighbours = graph.neighbours
     outer2 = graph.k_distance2[:, 1]
@@ -29,6 +30,8 @@ def _list_two_hops(graph: Graph, knn: Slots) -> None:
         for j in range(1, len(knn) + 1 if least == UNLISTED else 0):
             if outer2[neighbours[o, j]] == UNLISTED:
                 list_neighbours(graph, int64(neighbours[o, j]))
+        if graph.floor:
+            measure_widest(graph, int64(o))
 
 
 @inline_kernel
@@ -53,7 +56,7 @@ def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, reach: Floats) ->
         store(reach, at, sqrt(load(reach, at)))
 
 
-@kernel
+@shared_kernel(float64(GRAPH, FLOATS, SLOTS), makes_arrays=True)
 def lof_as_member(graph: Graph, d2: Floats, knn: Slots) -> float:
     """The LOF that x would have in window + [x], from its distances d2 and its neighbours knn.
 
@@ -78,22 +81,37 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots) -> float:
     return lrd_sum / k * (x_reach / k + EPSILON)
 
 
-@kernel
+@inline_kernel
+def _lof_at_floor(graph: Graph) -> float:
+    """1, but for the rounding errors that `lof_as_member` makes."""
+    k = graph.sizes[K]
+    reach = 0.0
+    for _ in range(k):
+        reach += np.sqrt(graph.floor**2)
+    lrd_sum = 0.0
+    for _ in range(k):
+        lrd_sum += 1.0 / (reach / k + EPSILON)
+    return lrd_sum / k * (reach / k + EPSILON)
+
+
+@shared_kernel(float64(GRAPH, FLOATS), makes_arrays=True)
 def score(graph: Graph, x: Floats) -> float:
     scan = new_scan(graph, graph.sizes[K])
-    bound_distances(graph, x, scan.d2)
-    knn = scan.near[: nearest(graph, x, None, scan, graph.sizes[K])]
+    slack = bound_distances(graph, x, scan.d2)
+    if graph.floor and is_at_floor(graph, scan.d2, slack):
+        return _lof_at_floor(graph)
+    knn = scan.near[: nearest(graph, x, scan, graph.sizes[K])]
     _list_two_hops(graph, knn)
     pick_reached(graph, x, scan)
     return lof_as_member(graph, scan.d2, knn)
 
 
-@kernel
+@shared_kernel(float64(GRAPH, FLOATS, int64, float64), makes_arrays=True)
 def score_and_insert(graph: Graph, x: Floats, capacity: int, unless_above: float) -> float:
     """Score, insert and evict on one scan. The ring needs a slot beyond `capacity`."""
     scan = new_scan(graph, list_length(graph))
     bound_distances(graph, x, scan.d2)
-    found = nearest(graph, x, None, scan, list_length(graph))
+    found = nearest(graph, x, scan, list_length(graph))
     knn = scan.near[: min(found, graph.sizes[K])]
     _list_two_hops(graph, knn)
     picked = pick_reached(graph, x, scan)

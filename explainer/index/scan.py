@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba import int64, uint64
+from numba import int64, types, uint64
 
-from explainer.index.graph import HEAD, NUMERIC, Graph
+from explainer.index.graph import FLOATS, GRAPH, HEAD, NUMERIC, SLOTS, TABLE, Graph
+from explainer.index.handle import Handle, graph_of
 from explainer.index.sketch import bound_distances
-from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
+from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel, shared_kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.ranking import OVERRUN, collect, enclosing_bound, rank, select, whole_blocks
 from explainer.kernels.simd import (
@@ -35,6 +36,9 @@ class Scan(NamedTuple):
     near2: Floats  # their squared distances
 
 
+SCAN = types.NamedTuple([FLOATS, SLOTS, SLOTS, FLOATS], Scan)
+
+
 @numba.njit(inline="always")
 def new_scan(graph: Graph, wanted: int) -> Scan:
     """It lasts until the calling kernel returns."""
@@ -46,35 +50,49 @@ def new_scan(graph: Graph, wanted: int) -> Scan:
 
 
 @inline_kernel
-def _distance2(graph: Graph, x: Floats, box: Floats | None, slot: int) -> float:
+def _distance2(graph: Graph, x: Floats, slot: int) -> float:
     """Features are summed in order, so that a distance is the same from either end."""
     rows = graph.rows
     weights = graph.weights
     numeric = uint64(graph.sizes[NUMERIC])
     total = 0.0
-    whole = numeric - numeric % uint64(WIDTH) if box is None else uint64(0)
+    whole = numeric - numeric % uint64(WIDTH)
     for at in range(0, int64(whole), WIDTH):
         differences = times(minus(load(rows, slot * len(x) + at), load(x, at)), load(weights, at))
         total = add_in_order(total, times(differences, differences))
-    for f in range(whole, numeric):
-        value = rows[uint64(slot), f]
-        difference = value - x[f]
-        if box is not None:
-            difference = min(abs(difference), max(box[0, f] - value, value - box[1, f], 0.0))
-        difference *= weights[f]
+    for f in range(whole, uint64(len(x))):
+        difference = rows[uint64(slot), f] - x[f]
+        difference = weights[f] * (difference if f < numeric else abs(difference) > 0.0)
         total += difference * difference
-    for f in range(numeric, uint64(len(x))):
-        if abs(rows[uint64(slot), f] - x[f]) > 0.0 and (box is None or box[0, f] > box[1, f]):
-            total += weights[f] * weights[f]
     return total
 
 
 @inline_kernel
-def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int) -> int:
+def _distance2_to_box(graph: Graph, x: Floats, box: Floats, slot: int) -> float:
+    total = 0.0
+    for f in range(uint64(len(x))):
+        value = graph.rows[uint64(slot), f]
+        difference = abs(value - x[f])
+        if f < uint64(graph.sizes[NUMERIC]):
+            difference = min(difference, max(max(box[0, f] - value, value - box[1, f]), 0.0))
+        else:
+            difference = 1.0 if difference > 0.0 and box[0, f] > box[1, f] else 0.0
+        difference *= graph.weights[f]
+        total += difference * difference
+    return total
+
+
+@inline_kernel
+def nearest(graph: Graph, x: Floats, scan: Scan, wanted: int) -> int:
+    return nearest_to_box(graph, x, graph.rows[:0], scan, wanted)
+
+
+@shared_kernel(int64(GRAPH, FLOATS, TABLE, SCAN, int64))
+def nearest_to_box(graph: Graph, x: Floats, box: Floats, scan: Scan, wanted: int) -> int:
     """Put the `wanted` nearest rows in the scan, and return their number. Of equals the newer is nearer.
 
-    The scan's d2 must hold lower bounds. With a box (2, features), x may move to any value between a
-    feature's two bounds at no cost.
+    The scan's d2 must hold lower bounds. The box is empty, or (2, features): then x may move to any
+    value between a feature's two bounds at no cost.
     """
     d2 = scan.d2
     candidates = scan.picked
@@ -96,7 +114,8 @@ def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int
             slot = candidates[uint64(i + count if i < 0 else i)]
             if d2[uint64(slot)] >= cutoff:
                 continue
-            d2[uint64(slot)] = pool2[uint64(pooled)] = _distance2(graph, x, box, slot)
+            exact = _distance2_to_box(graph, x, box, slot) if len(box) else _distance2(graph, x, slot)
+            d2[uint64(slot)] = pool2[uint64(pooled)] = exact
             pool[uint64(pooled)] = slot
             pooled += 1
             if pooled == room:  # keep the best, so that a stack of equal rows costs linear time
@@ -112,7 +131,7 @@ def nearest(graph: Graph, x: Floats, box: Floats | None, scan: Scan, wanted: int
         limit = best2[wanted - 1]  # the bounds were loose, so a row beyond the old limit may be nearer
 
 
-@inline_kernel
+@shared_kernel(int64(GRAPH, FLOATS, SCAN))
 def pick_reached(graph: Graph, x: Floats, scan: Scan) -> int:
     """Pick the rows whose lists x may fall within the radius of, and return how many there are."""
     d2 = scan.d2
@@ -124,14 +143,15 @@ def pick_reached(graph: Graph, x: Floats, scan: Scan) -> int:
     for i in range(uint64(count)):
         prefetch(graph.rows, reached[i] * len(x))
     for i in range(uint64(count)):
-        d2[uint64(reached[i])] = _distance2(graph, x, None, reached[i])
+        d2[uint64(reached[i])] = _distance2(graph, x, reached[i])
     return count
 
 
 @kernel
-def nearest_rows(graph: Graph, x: Floats, wanted: int) -> tuple[Slots, Floats]:
+def nearest_rows(handle: Handle, x: Floats, wanted: int) -> tuple[Slots, Floats]:
     """Their slots and their squared distances, nearest first."""
+    graph = graph_of(handle)
     scan = new_scan(graph, wanted)
     bound_distances(graph, x, scan.d2)
-    found = nearest(graph, x, None, scan, wanted)
+    found = nearest(graph, x, scan, wanted)
     return scan.near[:found].copy(), scan.near2[:found].copy()

@@ -5,21 +5,19 @@ decides how long a score takes and never what it is.
 """
 
 import numpy as np
-from numba import float32, uint64
+from numba import float32, float64, uint64, void
 
-from explainer.index.graph import COUNT, HEAD, NUMERIC, Graph
-from explainer.kernels.compiled import Floats, inline_kernel, kernel
+from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, NUMERIC, Graph
+from explainer.kernels.compiled import Floats, inline_kernel, shared_kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.simd import (
     BLOCK,
-    WIDTH,
     block_of,
     equal,
     larger,
     load_block,
     minus,
     plus,
-    prefetch,
     store,
     times,
     where,
@@ -55,7 +53,7 @@ def is_filled(graph: Graph, slot: int) -> bool:
     return graph.sketch[uint64(slot) // uint64(BLOCK), 0, uint64(slot) % uint64(BLOCK)] != np.inf
 
 
-@inline_kernel
+@shared_kernel(void(GRAPH))
 def rebuild_sketch(graph: Graph) -> None:
     """Sketch every row round a new centre: the median of three rows, which one wild value cannot move."""
     rows = graph.rows
@@ -72,13 +70,15 @@ def rebuild_sketch(graph: Graph) -> None:
         write_sketch(graph, slot if slot < len(rows) else slot - len(rows))
 
 
-@kernel
-def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> None:
+@shared_kernel(float64(GRAPH, FLOATS, FLOATS), makes_arrays=True)
+def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> float:
     """Fill bounds with at most the squared distance to each slot, or inf. NaN in x leaves a feature out.
 
     With d the distance, r the point's own from the centre and e = 2^-24, rounding to float32 lengthens
     d to at most d (1 + e) + 2 e r, whose square is below d^2 (1 + 2^-9) + 2^-35 r^2. The arithmetic
     adds a factor of 1 + e for each feature.
+
+    Rounding shortens d by as little. So for `largest_bound_within`, it returns the part that r accounts for.
     """
     sketch = graph.sketch
     features = len(x)
@@ -91,8 +91,6 @@ def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> None:
     shrink = 1 / (1 + 2.0**-9 + (features + 8) * 2.0**-22)
     slack = 2.0**-35 * r2 + 1e-30
     for start in range(0, len(bounds), BLOCK):
-        for at in range(start, start + BLOCK, WIDTH):
-            prefetch(graph.radius2, at)  # which the scan reads next
         first = start * features
         total = where(equal(load_block(sketch, first), np.inf), np.inf, block_of(float32(0.0)))
         for f in range(numeric):
@@ -104,3 +102,16 @@ def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> None:
                 same = equal(load_block(sketch, first + f * BLOCK), point[f])
                 total = where(same, total, plus(total, min(graph.weights[f], _LARGEST) ** 2))
         store(bounds, start, widen(larger(minus(times(total, shrink), slack), 0.0)))
+    return slack
+
+
+@inline_kernel
+def largest_bound_within(graph: Graph, distance2: float, slack: float) -> float:
+    """A row whose bound is below this is surely nearer than that. `slack` is from `bound_distances`.
+
+    Nothing is sure if there are categories, whose codes may be equal in float32, or if values were clipped.
+    """
+    features = len(graph.weights)
+    if graph.sizes[NUMERIC] < features or max(distance2, slack) > _LARGEST:
+        return 0.0
+    return distance2 * (1 - 2.0**-7 - (features + 8) * 2.0**-20) - 4 * slack

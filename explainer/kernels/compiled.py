@@ -9,6 +9,7 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from explainer.kernels.linking import link_inline, link_shared, load_callees
 from explainer.kernels.stamps import source_stamp
 
 Floats = NDArray[np.float64]
@@ -18,28 +19,50 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, cache on disk and release the GIL.
+    """A function that Python calls. It is compiled on first use, is cached on disk, and releases the GIL.
 
     There is no fastmath: ties and infinities carry meaning here, and a distance must come out
     bit for bit the same from either end and on every processor.
     """
-    return _compile(function, _nrt=True)
+    return cast(_Function, _compile(function, _nrt=True))
+
+
+def in_place_kernel(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns an array, and so need not count references to any."""
+    return cast(_Function, _compile(function, _nrt=False))
 
 
 def inline_kernel(function: _Function) -> _Function:
-    """A kernel that neither makes nor returns an array, and so need not count references to any."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A part of other kernels, compiled into each of them. It neither makes nor returns an array."""
+    link_inline(function)
+    return function
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-        function
-    )
-    # Numba stamps a cached kernel with its own file alone, and so would keep running the old code
-    # of a kernel that it calls in another file. Stamp it with those files too.
-    if cache_file := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        cache_file._source_stamp = source_stamp(function.__module__, function.__code__.co_filename)
-    return cast(_Function, compiled)
+def shared_kernel(signature: Any, *, makes_arrays: bool = False) -> Callable[[_Function], _Function]:
+    """A large part of other kernels, which is compiled once for all of them."""
+
+    def decorate(function: _Function) -> _Function:
+        link_shared(function, signature, _compile(function, _nrt=makes_arrays, no_cpython_wrapper=True))
+        return function
+
+    return decorate
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    dispatcher = jit(function)
+    compile_or_load = dispatcher.compile
+
+    def compile_after_callees(signature: Any) -> Any:
+        # Numba stamps a cached kernel with its own file alone, and so would keep running the old code
+        # of a kernel that it calls in another file. Stamp it with those files too.
+        if cache_file := getattr(dispatcher._cache, "_cache_file", None):
+            cache_file._source_stamp = source_stamp(function.__module__, function.__code__.co_filename)
+        load_callees(function)
+        return compile_or_load(signature)
+
+    dispatcher.compile = compile_after_callees
+    return dispatcher
 
 
 @contextmanager

@@ -204,5 +204,18 @@ def add_in_order(_: Any, total: Any, vector: Vector) -> _Typed:
 
 
 @intrinsic
+def least(_: Any, vector: Vector) -> _Typed:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        values = arguments[0]
+        while half := values.type.count // 2:
+            low = _shuffle(builder, values, values, range(half))
+            high = _shuffle(builder, values, values, range(half, 2 * half))
+            values = builder.select(builder.fcmp_ordered("<", high, low), high, low)
+        return builder.extract_element(values, _I32(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
 def count_bits(_: Any, bits: Any) -> _Typed:
     return types.int64(types.int64), lambda context, builder, _, arguments: builder.ctpop(arguments[0])

@@ -2,6 +2,8 @@
 
 import ast
 import hashlib
+import os
+import re
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import resolve_name
@@ -9,6 +11,7 @@ from pathlib import Path
 
 _OWN_PACKAGE = __name__.partition(".")[0]
 _OWN_ROOT = Path(__file__).parents[__name__.count(".")]
+_FIRST_DEFINITION = re.compile(rb"^(?:@\w|(?:def|class) \w+[(:])", re.MULTILINE)  # imports stand above it
 
 
 @cache
@@ -30,7 +33,7 @@ def source_stamp(module: str, path: str) -> str:
 @cache
 def _imported_names(module: str, file: Path) -> tuple[str, ...]:
     package = module if file.name == "__init__.py" else module.rpartition(".")[0]
-    statements = ast.parse(file.read_bytes()).body
+    statements = ast.parse(_FIRST_DEFINITION.split(file.read_bytes(), maxsplit=1)[0]).body
     return tuple(name for statement in statements for name in _names_in(statement, package))
 
 
@@ -51,5 +54,6 @@ def _find_module(name: str, roots: dict[str, Path]) -> Path | None:
     parts = name.split(".")
     if parts[0] not in roots:
         return None
-    stem = roots[parts[0]].joinpath(*parts)
-    return next((file for file in (stem.with_suffix(".py"), stem / "__init__.py") if file.is_file()), None)
+    stem = os.path.join(roots[parts[0]], *parts)
+    files = stem + ".py", os.path.join(stem, "__init__.py")
+    return next(map(Path, filter(os.path.isfile, files)), None)

@@ -11,7 +11,7 @@ from explainer.index.graph import NUMERIC, UNLISTED, Graph, K
 from explainer.index.handle import Handle, graph_of
 from explainer.index.lists import list_neighbours
 from explainer.index.lof import EPSILON, score
-from explainer.index.scan import nearest, new_scan
+from explainer.index.scan import nearest_to_box, new_scan
 from explainer.index.sketch import bound_distances
 from explainer.kernels.compiled import Floats, Slots, kernel
 from explainer.search.problem import LOWER, START, UPPER, Mask, snap
@@ -41,7 +41,7 @@ def nearest_reachable_rows(
     looked_at = max(wanted, _FEWEST_ROWS)
     scan = new_scan(graph, looked_at)
     bound_distances(graph, held, scan.d2)
-    found = nearest(graph, domains[START], box, scan, looked_at)
+    found = nearest_to_box(graph, domains[START], box, scan, looked_at)
     rows = scan.near[:found].copy()
     near2 = scan.near2
     k = min(graph.sizes[K], len(rows))

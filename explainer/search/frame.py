@@ -3,10 +3,11 @@
 import numpy as np
 from numba import int64
 
-from explainer.index.graph import UNLISTED, Graph
+from explainer.index.graph import UNLISTED
+from explainer.index.handle import Handle, graph_of
 from explainer.index.lists import list_neighbours
 from explainer.index.scan import nearest_rows
-from explainer.kernels.compiled import Floats, Slots, kernel
+from explainer.kernels.compiled import Floats, Slots, in_place_kernel
 from explainer.search.problem import COST, LOWER, START, STEP, UPPER, Candidate, Problem, snap
 
 _OVERSHOOTS = (1.0, 1.01, 1.03, 1.1, 1.2, 1.5, 2.0)
@@ -58,11 +59,11 @@ class Frame:
         return offsets, np.einsum("ij,ij->j", differences, differences)
 
     def nearest_rows(self, point: Floats, wanted: int) -> tuple[Slots, Floats]:
-        return nearest_rows(self.problem.window.graph, point, wanted)
+        return nearest_rows(self.problem.window.handle, point, wanted)
 
     def list_around(self, rows: Slots) -> None:
         """Make the lists of these rows and of their neighbours present. To list a whole window takes long."""
-        _list_around(self.problem.window.graph, rows, self.k)
+        _list_around(self.problem.window.handle, rows, self.k)
 
     def verify(self, move: Floats, target: float) -> Candidate:
         """The move's point, on the steps, with its exact score. If rounding spoils it, go a bit further."""
@@ -79,8 +80,9 @@ class Frame:
         return Candidate(point, score)
 
 
-@kernel
-def _list_around(graph: Graph, rows: Slots, k: int) -> None:
+@in_place_kernel
+def _list_around(handle: Handle, rows: Slots, k: int) -> None:
+    graph = graph_of(handle)
     for row in rows:
         if graph.radius2[row] == UNLISTED:
             list_neighbours(graph, int64(row))

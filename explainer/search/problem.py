@@ -10,7 +10,7 @@ from explainer.index.graph import COUNT, HEAD, NUMERIC
 from explainer.index.handle import Handle, graph_of
 from explainer.index.index import NeighbourIndex
 from explainer.index.sketch import is_filled
-from explainer.kernels.compiled import Floats, kernel
+from explainer.kernels.compiled import Floats, in_place_kernel, inline_kernel, kernel
 from explainer.limits import COST, LARGEST_FALL, LARGEST_RISE, MAX, MIN, STEP
 
 Mask = NDArray[np.bool_]
@@ -69,7 +69,7 @@ def distance(problem: Problem, point: Floats, with_costs: bool = False) -> float
     )
 
 
-@kernel
+@in_place_kernel
 def _distance(
     weights: Floats, numeric: int, x: Floats, point: Floats, domains: Floats, with_costs: bool
 ) -> float:
@@ -81,7 +81,7 @@ def _distance(
     return np.sqrt(total)
 
 
-@kernel
+@inline_kernel
 def _is_whole(value: float) -> bool:
     return abs(value - np.rint(value)) <= 4e-16 * abs(value)
 
@@ -128,13 +128,13 @@ def _observed(handle: Handle, only: Mask) -> Floats:
     return observed
 
 
-@kernel
+@inline_kernel
 def _multiple(count: float, step: float, scale: float) -> float:
     """count * step, as the float that prints shortest: 784 * 0.1 gives 78.4."""
     return (count * np.rint(step * scale) / scale if scale else count * step) + 0.0
 
 
-@kernel
+@inline_kernel
 def _inward(bound: float, x: float, reach: float, step: float, scale: float, side: float) -> float:
     """The last allowed value on one side (-1 or 1) of x: not past bound, within reach, on a step."""
     edge = side * min(side * bound, side * x + reach)
@@ -190,7 +190,7 @@ def _domains(limits: Floats, observed: Floats, x: Floats, numeric: int) -> Float
     return domains
 
 
-@kernel
+@in_place_kernel
 def snap(domains: Floats, f: int, value: float) -> float:
     """The allowed new value of feature f that is nearest to `value`."""
     step = domains[STEP, f]

@@ -50,7 +50,7 @@ def _roundings(problem: Problem, point: Floats) -> Iterator[Floats]:
     index = problem.window
     start = problem.domains[START]
     moved = [f for f in moved_features(problem, point) if f < index.numeric]
-    middle = index.graph.rows[nearest_rows(index.graph, point, index.k)[0]].mean(axis=0)
+    middle = index.graph.rows[nearest_rows(index.handle, point, index.k)[0]].mean(axis=0)
     for pull in _PULLS:
         rounded = point.copy()
         for f in moved:

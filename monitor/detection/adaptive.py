@@ -1,6 +1,7 @@
 """The default policy: what alerts, what is learned, and when a fault becomes the new normal."""
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -55,20 +56,22 @@ class AdaptiveDetector:
     def process(
         self, x: Floats, time: float | None, history: SensorHistory, sensor: str, filled: Sequence[int] = ()
     ) -> ScoredPoint | None:
+        seconds = np.array([time], float)
         if not self.ready:
-            history.records += 1
-            self._warmup.add(x, sensor, time)
-            if len(self._warmup) >= self._settings.warmup_rows:
-                self._fit(self._warmup.stretch(), trusted=False)
+            self._warm_up(x[None], seconds, history, sensor)
             return None
-        return self._advance(x[None], np.array([time], float), history, sensor, filled)[0]
+        return self._advance(x[None], seconds, history, sensor, filled)[0]
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
-    ) -> Iterator[ScoredPoint]:
+    ) -> Iterator[ScoredPoint | None]:
         seconds = np.array(times, float)
-        ahead: list[ScoredPoint] = []
         done = 0
+        while done < len(rows) and not self.ready:
+            count = self._warm_up(rows[done:], seconds[done:], history, sensor)
+            done += count
+            yield from repeat(None, count)
+        ahead: list[ScoredPoint] = []
         while done < len(rows):
             try:
                 scored = self._advance(rows[done:], seconds[done:], history, sensor)
@@ -82,12 +85,21 @@ class AdaptiveDetector:
                 ahead = []
         yield from ahead
 
+    def _warm_up(self, rows: Floats, times: Floats, history: SensorHistory, sensor: str) -> int:
+        """Returns how many of the rows it took. The last comes alone, so that `ready` never runs ahead."""
+        count = min(len(rows), max(self._settings.warmup_rows - len(self._warmup) - 1, 1))
+        history.records += count
+        self._warmup.add_all(rows[:count], sensor, times[:count])
+        if len(self._warmup) >= self._settings.warmup_rows:
+            self._fit(self._warmup.stretch(), trusted=False)
+        return count
+
     def _advance(
         self, rows: Floats, times: Floats, history: SensorHistory, sensor: str, filled: Sequence[int] = ()
     ) -> list[ScoredPoint]:
         """Process the first of the rows, and more if they are normal.
 
-        Nothing that a score depends on changes within a calm block, so its records are scored together.
+        Outside a fault, little that a score depends on changes within a block, so records are scored together.
         """
         if self._seed:
             self._fit_seed(self._seed)
@@ -97,7 +109,7 @@ class AdaptiveDetector:
             self._end_block(history)
 
         # 2. Score these.
-        most = BLOCK - history.records % BLOCK if history.is_calm and not history.is_drifting else 1
+        most = history.steady_for()
         judged = self._scorer.score(rows[:most], times[:most], history, filled)
         seen = judged.seen
         if judged.joins_track:

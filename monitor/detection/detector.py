@@ -47,8 +47,8 @@ class Detector(Protocol):
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
-    ) -> Iterator[ScoredPoint]:
-        """As `process` for each row, once ready. It runs ahead of its results, but never past an alert."""
+    ) -> Iterator[ScoredPoint | None]:
+        """As `process` for each row. It runs ahead of its results, but never past an alert."""
 
     def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
         """After an alert: make a fault that has lasted long enough the new normal, and say whether it did."""

@@ -52,10 +52,20 @@ class SensorHistory:
         """Whether the hysteresis is on. It lapses without clear alerts, so that a faded fault ends."""
         return self.in_fault and self.records - self.last_clear_alert < 2 * BLOCK
 
+    def steady_for(self) -> int:
+        """How many normal records can follow before a score's threshold or what is learned may change."""
+        if self.in_fault or self._alert_rate_at(self.records + 1) > _FAULT_ENDS:
+            return 1
+        since = self.records % BLOCK, self.records - self.last_alert, self.records - self.last_drift
+        return min(BLOCK - records for records in since if records < BLOCK)
+
+    def _alert_rate_at(self, record: int) -> float:
+        return self.alert_rate * (1 - _SMOOTHING) ** (record - self.last_alert)
+
     def count(self, records: int, alert: bool = False) -> bool:
         """Count quiet records, or one alert. Returns whether alerts are too frequent for learning."""
         self.records += records
-        rate = self.alert_rate * (1 - _SMOOTHING) ** (self.records - self.last_alert)
+        rate = self._alert_rate_at(self.records)
         if alert:
             rate = self.alert_rate = rate + _SMOOTHING
             self.last_alert = self.records
@@ -131,6 +141,8 @@ class SensorHistory:
 
 
 def _by_mode(parts: list[Observations]) -> list[Observations]:
+    if len(parts) < 2:
+        return list(parts)
     modes = dict.fromkeys(part.mode for part in parts)
     return [Observations.join([part for part in parts if part.mode == mode]) for mode in modes]
 

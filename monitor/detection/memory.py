@@ -1,6 +1,5 @@
 """A bounded memory of normal points, with its weights, its floor and its threshold."""
 
-from collections import deque
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,12 +7,12 @@ import numpy as np
 from explainer.index.handle import Handle, graph_of
 from explainer.index.index import NeighbourIndex
 from explainer.index.lof import score
-from explainer.kernels.compiled import Floats, inline_kernel
+from explainer.kernels.compiled import Floats, in_place_kernel
 from explainer.kernels.simd import BLOCK as SLOTS
 from monitor.detection.columns import Columns
 from monitor.detection.spacing import usual_distance
 from monitor.detection.stretch import priority, thinned
-from monitor.detection.threshold import BLOCKS_KEPT, PRIOR_PEAKS, earn, prior_margin
+from monitor.detection.threshold import Peaks, prior_margin
 
 _RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so a smaller change is not worth it
 _NOVEL = 0.3  # of the margin: a point that scores higher always enters
@@ -39,7 +38,7 @@ class Memory:
             columns.count, k, k + 1, floor=self.floor, categorical=columns.count - columns.numeric
         )
         self.margin = 0.0  # the threshold less 1; 0 while the view has too few points to judge by
-        self.peaks = deque(PRIOR_PEAKS, BLOCKS_KEPT)
+        self.peaks = Peaks()
         self.high_peak = 1.0
         self._offered = 0
         self._window = window
@@ -52,7 +51,7 @@ class Memory:
             rows = rows // SLOTS * SLOTS - 1
         capacity = max(rows, min(3 * self.index.k, self._window))
         if capacity != self.index.capacity:
-            kept = self._sparsest(capacity)
+            kept = self.index.rows()[self._sparsest(capacity)]
             self.index.capacity = capacity
             self.index.load(kept)
 
@@ -77,23 +76,27 @@ class Memory:
         return _score(self.index.handle, points, first, stride, threshold if self.margin else 0.0, scores)
 
     def offer(self, points: Floats, scores: Floats) -> None:
-        """A point that scored high always enters, and so do a few of the others."""
+        """Of the points that have a score, one that scored high always enters, and so do a few others."""
         index = self.index
-        is_drawn = priority(self._offered + np.arange(len(points))) < self.admits
-        self._offered += len(points)
-        for point in points[is_drawn | ((scores > 1 + _NOVEL * self.margin) | (not self.margin))]:
+        novel = 1 + _NOVEL * self.margin if self.margin else 0.0
+        admitted = np.empty(points.shape)
+        self._offered, count = _admit(points, scores, self._offered, self.admits, novel, admitted)
+        done = 0
+        while done < count:
             if len(index) >= index.capacity:
-                index.load(self._sparsest(max(int(_KEPT * index.capacity), index.k)))
-            index.insert(point)
+                index.keep(self._sparsest(max(int(_KEPT * index.capacity), index.k)))
+            entering = admitted[done : min(done + index.capacity - len(index), count)]
+            index.insert_all(entering)
+            done += len(entering)
 
-    def _sparsest(self, count: int) -> Floats:
-        """So many rows. Those in crowded places are the likeliest to leave, whatever their age."""
-        rows = self.index.rows()
-        if len(rows) <= count:
-            return rows
-        chance = priority(self._offered + np.arange(len(rows)))
+    def _sparsest(self, count: int) -> np.ndarray:
+        """The positions of so many rows. Those in crowded places are the likeliest to leave, at any age."""
+        positions = np.arange(len(self.index))
+        if len(positions) <= count:
+            return positions
+        chance = priority(self._offered + positions)
         leaving_first = np.lexsort([chance, self.index.k_distances() ** 3 * chance])
-        return rows[np.sort(leaving_first[-count:])]
+        return np.sort(leaving_first[-count:])
 
     def rescale(self, weights: Floats, floor: float = 0.0) -> None:
         """Take these weights, and let the threshold and, unless it is given, the floor follow the memory."""
@@ -111,11 +114,11 @@ class Memory:
     def add_peak(self, peak: float) -> None:
         """Note the highest score of a block."""
         if self.margin:
-            self.peaks.append(peak)
+            self.peaks.add(peak)
             self._calibrate()
 
     def _calibrate(self) -> None:
-        earned = earn(self.peaks)
+        earned = self.peaks.earned()
         self.margin = self.caution * prior_margin(self.index.floor) + earned.margin
         self.high_peak = earned.high_peak
 
@@ -125,7 +128,7 @@ class Memory:
             "weights": self.index.weights.copy(),
             "floor": self.index.floor,
             "margin": self.margin,
-            "peaks": np.array(self.peaks),
+            "peaks": np.array(self.peaks.in_turn),
             "offered": self._offered,
         }
 
@@ -134,12 +137,12 @@ class Memory:
         self.index.set_weights(state["weights"])
         self.index.set_floor(state["floor"])
         self.margin = state["margin"]
-        self.peaks = deque(state["peaks"].tolist(), BLOCKS_KEPT)
-        self.high_peak = earn(self.peaks).high_peak
+        self.peaks = Peaks(state["peaks"].tolist())
+        self.high_peak = self.peaks.earned().high_peak
         self._offered = state["offered"]
 
 
-@inline_kernel
+@in_place_kernel
 def _score(handle: Handle, points: Floats, first: int, stride: int, threshold: float, scores: Floats) -> int:
     for row in range(first, len(points), stride):
         if not np.isnan(points[row, 0]):
@@ -147,3 +150,19 @@ def _score(handle: Handle, points: Floats, first: int, stride: int, threshold: f
             if threshold and scores[row] > threshold:
                 return row
     return len(points)
+
+
+@in_place_kernel
+def _admit(
+    points: Floats, scores: Floats, offered: int, share: float, novel: float, admitted: Floats
+) -> tuple[int, int]:
+    """Returns how many points have now been offered, and how many of these were admitted."""
+    count = 0
+    for row in range(len(points)):
+        if scores[row] > 0:
+            if scores[row] > novel or priority(offered) < share:
+                for f in range(points.shape[1]):
+                    admitted[count, f] = points[row, f]
+                count += 1
+            offered += 1
+    return offered, count

@@ -42,7 +42,8 @@ class Mode:
         self.last_used = 0  # by the key's count of blocks
         self.label = 0  # of the operator's mark that made it, if one did
         self.until_refit = 0
-        self._summaries = np.empty((0, 4, columns.count))  # of its latest blocks
+        self._joined_summaries = np.empty((0, 4, columns.count))
+        self._new_summaries: list[Floats] = []  # joining each at once would copy them all
         self.learned = np.zeros(columns.count)  # records, for each feature; 0 for a new one
         self._examples: list[Observations] = []  # the blocks from which new features will be learned
         self._horizon = min(HORIZON, settings.window)
@@ -50,6 +51,18 @@ class Mode:
     def share_with(self, modes: int) -> None:
         for view in self.own_views:
             view.share_with(modes)
+
+    @property
+    def _summaries(self) -> Floats:
+        """Of its latest blocks."""
+        if self._new_summaries:
+            self._summaries = np.concatenate([self._joined_summaries, *self._new_summaries])[-self._horizon :]
+        return self._joined_summaries
+
+    @_summaries.setter
+    def _summaries(self, summaries: Floats) -> None:
+        self._joined_summaries = summaries
+        self._new_summaries = []
 
     @property
     def new_columns(self) -> list[int]:
@@ -170,9 +183,8 @@ class Mode:
             view.refit(facts)
 
     def _add_to_history(self, block: Observations) -> None:
-        kept = self._summaries[1 - self._horizon :]
-        self._summaries = np.concatenate([kept, summarise([block], self._columns.numeric)])
-        self.learned[self.learned > 0] += len(block)
+        self._new_summaries.append(summarise([block], self._columns.numeric))
+        self.learned += len(block) * (self.learned > 0)
         self.until_refit -= len(block)
 
     def snapshot(self) -> dict[str, Any]:

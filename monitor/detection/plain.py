@@ -52,9 +52,12 @@ class PlainDetector:
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
-    ) -> Iterator[ScoredPoint]:
+    ) -> Iterator[ScoredPoint | None]:
         index = self._index
         threshold = self._threshold
+        while len(rows) and not self.ready:
+            yield self.process(rows[0], None, history, sensor)
+            rows = rows[1:]
         while len(rows):
             self._learn_alerting()
             scores = index.score_and_insert_all(rows, threshold)

@@ -46,15 +46,12 @@ class Resting:
 
     def observe(self, rows: Floats) -> bool:
         """Returns whether any resting feature has left its value."""
-        if not self._values:
-            return False
-        features = list(self._values)
-        has_left = rows[:, features] != list(self._values.values())
-        for position in np.flatnonzero(has_left.any(axis=0)).tolist():
-            others = self._others[features[position]]
-            others += rows[has_left[:, position], features[position]].tolist()
-            del others[:-_MOST_BURSTS]
-        return bool(has_left.any())
+        has_any_left = False
+        for feature, value in self._values.items():
+            if moved := [other for other in rows[:, feature].tolist() if other != value]:
+                self._others[feature] = [*self._others[feature], *moved][-_MOST_BURSTS:]
+                has_any_left = True
+        return has_any_left
 
     def snapshot(self) -> list[Any]:
         return [[feature, value, list(self._others[feature])] for feature, value in self._values.items()]

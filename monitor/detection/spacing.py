@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, inline_kernel
+from explainer.kernels.compiled import Floats, in_place_kernel
 from explainer.kernels.ranking import nth_smallest, whole_blocks
 from monitor.detection.stretch import thinned
 
@@ -32,7 +32,7 @@ def distances_to_nth(rows: Floats, others: Floats, weights: Floats, n: int) -> F
     return distances
 
 
-@inline_kernel
+@in_place_kernel
 def _measure(rows: Floats, others: Floats, weights: Floats, n: int, squares: Floats, out: Floats) -> None:
     features, count = others.shape
     for row in range(len(rows)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, inline_kernel
+from explainer.kernels.compiled import Floats, in_place_kernel
 from monitor.detection.columns import Columns
 from monitor.detection.resolution import SMALLEST
 from monitor.detection.track import CHANGE, Observations
@@ -82,7 +82,7 @@ def _tail_mean(sizes: Floats) -> Floats:
     return largest * ((sizes / largest) ** _TAIL_POWER).mean(axis=0) ** (1 / _TAIL_POWER)
 
 
-@inline_kernel
+@in_place_kernel
 def _summarise(rows: Floats, changes: Floats, numeric: int, summary: Floats) -> None:
     count, columns = rows.shape
     for f in range(columns):

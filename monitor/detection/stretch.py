@@ -5,17 +5,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats
+from explainer.kernels.compiled import Floats, inline_kernel
 
 _GOLDEN = 0.6180339887498949
 
 
+@inline_kernel
 def priority(position: Any) -> Any:
     """From 0 to 1. Keeping the lowest thins a sequence evenly, without falling into step with a cycle."""
     return position * _GOLDEN % 1
 
 
 def thinned(rows: np.ndarray, count: int) -> np.ndarray:
+    if len(rows) <= count:
+        return rows.copy()
     return rows[np.sort(np.argsort(priority(np.arange(len(rows))))[:count])]
 
 
@@ -43,6 +46,11 @@ class Recording:
         self._values.frombytes(x.tobytes())
         self._times.append(np.nan if time is None else time)
         self._sensors.append(sensor)
+
+    def add_all(self, rows: Floats, sensor: str, times: Floats) -> None:
+        self._values.frombytes(rows.tobytes())
+        self._times.frombytes(times.tobytes())
+        self._sensors += [sensor] * len(rows)
 
     def keep_last(self, count: int) -> None:
         if (surplus := len(self) - count) > 0:

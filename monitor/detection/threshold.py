@@ -1,13 +1,15 @@
 """The threshold that a view earns from its history of quiet."""
 
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right, insort
+from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 BLOCK = 30
 """Records in a block. A sensor is learned a block at a time, and a block without an outlier is calm."""
 
-BLOCKS_KEPT = 300
-PRIOR_PEAKS = (1.0,) * 20
+_BLOCKS_KEPT = 300
+_PRIOR_PEAKS = (1.0,) * 20
 """The history that a view starts with, so that a few blocks cannot decide its threshold."""
 
 NOT_QUIET = 0.0
@@ -37,11 +39,25 @@ def prior_margin(floor: float) -> float:
     return min(_PRIOR_DISTANCE / floor, _MOST_PRIOR_MARGIN)
 
 
-def earn(peaks: Sequence[float]) -> Earned:
-    """Operators count incidents, so the threshold rests on each block's highest score."""
-    quiet = sorted(peaks)[peaks.count(NOT_QUIET) :]
-    if 2 * len(quiet) < len(peaks):  # a key that alerts most of the time has earned nothing
-        return Earned(0.0, 1.0)
-    high = quiet[round(_HIGH * (len(quiet) - 1))]
-    middle = quiet[len(quiet) // 2]
-    return Earned(_EARNED_SHARE * (high * (high / middle) ** 0.5 - 1), high)
+class Peaks:
+    """The highest score of each of a view's latest blocks. Operators count incidents, and not records."""
+
+    def __init__(self, peaks: Iterable[float] = _PRIOR_PEAKS) -> None:
+        self.in_turn = deque(peaks, _BLOCKS_KEPT)
+        self._ordered = sorted(self.in_turn)
+
+    def add(self, peak: float) -> None:
+        if len(self.in_turn) == _BLOCKS_KEPT:
+            del self._ordered[bisect_left(self._ordered, self.in_turn[0])]
+        self.in_turn.append(peak)
+        insort(self._ordered, peak)
+
+    def earned(self) -> Earned:
+        ordered = self._ordered
+        first_quiet = bisect_right(ordered, NOT_QUIET)
+        quiet = len(ordered) - first_quiet
+        if quiet < first_quiet:  # a key that alerts most of the time has earned nothing
+            return Earned(0.0, 1.0)
+        high = ordered[first_quiet + round(_HIGH * (quiet - 1))]
+        middle = ordered[first_quiet + quiet // 2]
+        return Earned(_EARNED_SHARE * (high * (high / middle) ** 0.5 - 1), high)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, inline_kernel
+from explainer.kernels.compiled import Floats, in_place_kernel
 
 SPAN = 10
 """The trend is an exponential moving average with the lag of a mean of this many records."""
@@ -92,7 +92,7 @@ class Track(NamedTuple):
         return cls(**state)
 
 
-@inline_kernel
+@in_place_kernel
 def _follow(
     rows: Floats,
     moments: Floats,
@@ -132,7 +132,7 @@ def _follow(
     return interval
 
 
-@inline_kernel
+@in_place_kernel
 def _fill_in_numbers(times: Floats, first_number: int, moments: Floats) -> None:
     for row in range(len(times)):
         moments[row] = first_number + row if np.isnan(times[row]) else times[row]

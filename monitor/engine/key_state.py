@@ -138,11 +138,11 @@ class KeyState:
 
     def process_all(
         self, sensor: Sensor, records: Sequence[Mapping[str, Any]], times: Sequence[float | None]
-    ) -> Iterator[ScoredPoint] | None:
+    ) -> Iterator[ScoredPoint | None] | None:
         """What is scored for each; None, with nothing done, if they must be processed one by one."""
         if self.layout.awaited and any(name in fields for fields in records for name in self.layout.awaited):
             return None
-        if not (self.detector and self.detector.ready) or (rows := self.layout.read_all(records)) is None:
+        if not self.detector or (rows := self.layout.read_all(records)) is None:
             return None
         if self._watches_health and not sensor.health.observe_all(rows, self.layout):
             return None

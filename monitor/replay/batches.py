@@ -5,7 +5,7 @@ from itertools import islice
 
 from connectors.records import InputError, Record, Rejection, approx_size
 
-_RECORDS_PER_WINDOW = 16  # beyond this, a window's wait for memory is no longer what counts
+_RECORDS_PER_WINDOW = 240  # beyond this, a window's wait for memory is no longer what counts
 _MOST_FIELDS = 250_000  # some 25 MB
 # At most so many records and fields are taken to be of the size of the first of them.
 _STEP = 128

@@ -81,8 +81,7 @@ class View(Memory):
 
     def learn(self, seen: Observations, scores: Floats) -> None:
         if self.learns:
-            was_scored = scores > 0
-            self.offer(self.points(seen)[was_scored], scores[was_scored])
+            self.offer(np.ascontiguousarray(self.points(seen)), np.ascontiguousarray(scores))
 
     def refit(self, facts: Facts) -> None:
         """Let the scales follow what has been learned."""
