@@ -17,12 +17,12 @@ import numpy as np
 import orjson
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
+from benchmarks.builds import Build
 from tests.support.broker import Broker
-from tests.support.pipeline import Pipeline
+from tests.support.pipeline import Pipeline, Worker
 
 PARTITIONS = 4
 FEATURES = 8
-FLAGS = ("--key=sensor",)
 SPIKE_SHARE = 0.01
 
 _PRODUCE = 0
@@ -33,6 +33,11 @@ _VERSION = 3
 def fresh_broker() -> Iterator[tuple[Broker, Path]]:
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         yield broker, Path(folder)
+
+
+def start_worker(pipeline: Pipeline, build: Build) -> Worker:
+    """Outside the checkout, so that it runs the build's own code."""
+    return pipeline.start("--key=sensor", source=build.python.parent, python=build.python)
 
 
 def make_batches(keys: int, rounds: int, size: int) -> list[list[bytes]]:

@@ -1,6 +1,7 @@
 """Records a second from Kafka to Kafka, and memory on the way: 100 keys, 8 features, default settings."""
 
 import argparse
+import re
 import time
 from contextlib import closing
 
@@ -8,7 +9,8 @@ import numpy as np
 import orjson
 from kafka import KafkaConsumer, TopicPartition
 
-from benchmarks.feed import FLAGS, PARTITIONS, Feed, fresh_broker, make_batches
+from benchmarks.builds import CURRENT, add_release_flag, builds_to_compare
+from benchmarks.feed import PARTITIONS, Feed, fresh_broker, make_batches, start_worker
 from tests.support.pipeline import Pipeline, Worker
 
 KEYS = 100
@@ -43,14 +45,21 @@ def watch(workers: list[Worker], records: int) -> np.ndarray:
     names = ("inlier_records_total", "process_resident_memory_bytes", "process_cpu_seconds_total")
     samples = [[0.0] * 4]
     while samples[-1][1] < records:
-        time.sleep(0.5 if records - samples[-1][1] < 30_000 else 2)
-        totals = [sum(worker.metric(name) for worker in workers) for name in names]
-        samples.append([time.perf_counter(), *totals])
+        time.sleep(0.25)
+        text = "".join(worker.get("/metrics")[1] for worker in workers)
+        totals = [sum(map(float, re.findall(rf"^{name} (\S+)", text, re.MULTILINE))) for name in names]
+        if totals[0] > samples[-1][1]:  # records are counted in steps, so the times are those of steps
+            samples.append([time.perf_counter(), *totals])
     return np.array([sample for sample in samples if sample[1] >= SETTLED])
 
 
+def rate(samples: np.ndarray) -> float:
+    seconds, records, _, _ = samples[-1] - samples[0]
+    return float(records / seconds)
+
+
 def report(title: str, workers: list[Worker], samples: np.ndarray) -> None:
-    seconds, records, _, cpu = samples[-1] - samples[0]
+    _, records, _, cpu = samples[-1] - samples[0]
 
     def total(name: str, **labels: str) -> float:
         return sum(worker.metric(name, **labels) for worker in workers)
@@ -58,34 +67,35 @@ def report(title: str, workers: list[Worker], samples: np.ndarray) -> None:
     alerts = total("inlier_alerts_total")
     scored = total("inlier_score_duration_seconds_count")
     print(
-        f"{title}: {records / seconds:,.0f} records/s, {cpu / records * 1e6:.0f} µs of CPU a record "
+        f"{title}: {rate(samples):,.0f} records/s, {cpu / records * 1e6:.0f} µs of CPU a record "
         f"(scoring {total('inlier_score_duration_seconds_sum') / scored * 1e6:.0f}, "
         f"repairs {total('inlier_repair_duration_seconds_sum') / scored * 1e6:.0f}); "
-        f"{alerts / scored:.2%} alerts, {total('inlier_repairs_total', status='skipped'):.0f} repairs skipped"
+        f"{alerts / scored:.2%} alerts, {total('inlier_repairs_total', status='skipped'):.0f} repairs skipped; "
+        f"{samples[0, 2] / 1e6:.0f} MB resident at first, and {samples[-1, 2] / 1e6:.0f} at last",
+        flush=True,
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=SHORT_RUN, help="for one worker (%(default)s)")
-    records = max(parser.parse_args().records, SHORT_RUN)
+    parser.add_argument("--turns", type=int, default=3, help="for each build (%(default)s)")
+    add_release_flag(parser)
+    arguments = parser.parse_args()
+    builds = builds_to_compare(arguments.release)
     steps = make_batches(KEYS, 2000, _BATCH)
     with fresh_broker() as (broker, folder):
-        with Pipeline(broker.address, folder, PARTITIONS) as pipeline:
-            with closing(Feed(pipeline, steps, _BATCH)) as feed:
-                feed.send(records)
-            print(f"bare consume and decode: {bare_rate(pipeline, SHORT_RUN // 2):,.0f} records/s")
-            worker = pipeline.start(*FLAGS).wait_until_ready()
-            samples = watch([worker], feed.sent)
-            report("one worker", [worker], samples)
-            marks = samples[np.searchsorted(samples[:, 1], np.linspace(SETTLED, feed.sent, 6))]
-            print(
-                "memory: "
-                + ", ".join(f"{rss / 1e6:.0f} MB at {done / 1e6:.1f} M" for _, done, rss, _ in marks)
-            )
+        for build in builds * arguments.turns:
+            with Pipeline(broker.address, folder, PARTITIONS) as pipeline:
+                with closing(Feed(pipeline, steps, _BATCH)) as feed:
+                    feed.send(max(arguments.records, SHORT_RUN))
+                if build == CURRENT:
+                    print(f"bare consume and decode: {bare_rate(pipeline, SHORT_RUN // 2):,.0f} records/s")
+                worker = start_worker(pipeline, build).wait_until_ready()
+                report(f"{build.name}, one worker", [worker], watch([worker], feed.sent))
 
         with Pipeline(broker.address, folder, PARTITIONS) as pipeline:
-            workers = [pipeline.start(*FLAGS) for _ in range(2)]
+            workers = [start_worker(pipeline, CURRENT) for _ in range(2)]
             for worker in workers:
                 worker.wait_for_metric("inlier_partitions", PARTITIONS // 2, state="active")
             with closing(Feed(pipeline, steps, _BATCH)) as feed:

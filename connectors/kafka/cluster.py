@@ -15,7 +15,7 @@ from connectors.kafka.logins.credentials import CredentialsUnavailable
 from connectors.kafka.network import Network, construct, is_refusal, is_unknown_host
 from connectors.kafka.options import KafkaOptions
 from connectors.kafka.security import client_settings, explain_refusal
-from connectors.kafka.workarounds import keep_last_answers, patch_consumer
+from connectors.kafka.workarounds import keep_last_answers, patch_consumer, receive_in_large_pieces
 from connectors.records import InputError
 
 _Client = TypeVar("_Client")
@@ -36,6 +36,7 @@ class Cluster:
         if not options.brokers:
             raise InputError("--brokers is required, as HOST:PORT")
         keep_last_answers()
+        receive_in_large_pieces()
         self.options = options
         self.address = ",".join(options.brokers)
         self._config: dict[str, Any] = {

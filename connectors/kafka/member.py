@@ -14,6 +14,7 @@ from kafka.structs import ConsumerGroupMetadata, MemberState
 
 from connectors.kafka.cluster import Cluster
 from connectors.kafka.errors import Interrupted
+from connectors.kafka.unpacking import unpack_whole_batches
 
 POLL_RECORDS = 1000
 
@@ -45,12 +46,12 @@ class Member(ConsumerRebalanceListener):
             heartbeat_interval_ms=min(round(session_timeout * 250), 1000),
             max_poll_interval_ms=120_000,
             auto_offset_reset="none",  # skipping what retention has removed must be the caller's choice
-            max_poll_records=POLL_RECORDS,
             # A fetch that waits on idle partitions holds up the next one for a busy partition.
             fetch_max_wait_ms=fetch_max_wait_ms,
             fetch_max_bytes=16 << 20,
             retry_backoff_ms=20,
         )
+        unpack_whole_batches(self.consumer)
         self._topic = topic
         self._lost = False
         self.consumer.subscribe([topic], listener=self)
@@ -58,9 +59,9 @@ class Member(ConsumerRebalanceListener):
         with suppress(KafkaError):
             self.consumer.end_offsets([self._topic_partition(0)], timeout_ms=2000)
 
-    def poll(self, seconds: float) -> dict[int, list[ConsumerRecord]]:
+    def poll(self, seconds: float, most: int = POLL_RECORDS) -> dict[int, list[ConsumerRecord]]:
         try:
-            batches = self.consumer.poll(timeout_ms=seconds * 1000)
+            batches = self.consumer.poll(timeout_ms=seconds * 1000, max_records=most)
         except OffsetOutOfRangeError as error:
             batches = {}
             for topic_partition in error.args[0]:

@@ -8,6 +8,8 @@ from kafka.consumer.fetcher import Fetcher
 from kafka.net.transport import KafkaSSLTransport, KafkaTCPTransport
 from kafka.record.default_records import DefaultRecordBatch
 
+_READ_BYTES = 1 << 20
+
 
 def patch_consumer(consumer: KafkaConsumer) -> KafkaConsumer:
     _keep_finished_joins(consumer)
@@ -108,6 +110,35 @@ def _deliver_before_hang_up(transport: type[KafkaTCPTransport]) -> None:
         return data, None if data else error  # the next read meets the closed socket again
 
     transport._sock_recv = receive_data_first
+
+
+@cache  # once: it changes the classes
+def receive_in_large_pieces() -> None:
+    """The client reads 4 KB at a time, and after each read waits for the GIL that a busy worker holds."""
+    for transport in KafkaTCPTransport, KafkaSSLTransport:
+        _widen_reads(transport)
+
+
+def _widen_reads(transport: type[KafkaTCPTransport]) -> None:
+    receive = transport._sock_recv
+    transport._sock_recv = lambda self: receive(_WideReads(self))
+
+
+class _WideReads:
+    """A stand-in for a transport and its socket, for the time of one call of `_sock_recv`."""
+
+    def __init__(self, transport: KafkaTCPTransport) -> None:
+        self._transport = transport
+
+    @property
+    def _sock(self) -> "_WideReads":
+        return self
+
+    def recv(self, _: int) -> bytes:
+        return self._transport._sock.recv(_READ_BYTES)
+
+    def __str__(self) -> str:
+        return str(self._transport)
 
 
 def abandon(producer: KafkaProducer) -> None:

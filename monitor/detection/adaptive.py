@@ -9,7 +9,7 @@ import numpy as np
 from explainer.kernels.compiled import Floats
 from monitor.detection.baseline import Baseline
 from monitor.detection.columns import Columns
-from monitor.detection.detector import ScoredPoint, Verdict
+from monitor.detection.detector import NormalRecords, Result, ScoredPoint, Verdict
 from monitor.detection.habits import Habits
 from monitor.detection.history import SensorHistory
 from monitor.detection.marks import Mark, Marks
@@ -60,27 +60,28 @@ class AdaptiveDetector:
         if not self.ready:
             self._warm_up(x[None], seconds, history, sensor)
             return None
-        return self._advance(x[None], seconds, history, sensor, filled)[0]
+        result = self._advance(x[None], seconds, history, sensor, filled)
+        return result.point(0) if isinstance(result, NormalRecords) else result
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
-    ) -> Iterator[ScoredPoint | None]:
+    ) -> Iterator[Result]:
         seconds = np.array(times, float)
         done = 0
         while done < len(rows) and not self.ready:
             count = self._warm_up(rows[done:], seconds[done:], history, sensor)
             done += count
             yield from repeat(None, count)
-        ahead: list[ScoredPoint] = []
+        ahead: list[Result] = []
         while done < len(rows):
             try:
-                scored = self._advance(rows[done:], seconds[done:], history, sensor)
+                result = self._advance(rows[done:], seconds[done:], history, sensor)
             except Exception:
                 yield from ahead  # so that the failure comes in its own record's turn
                 raise
-            done += len(scored)
-            ahead += scored
-            if scored[0].score > scored[0].threshold:
+            done += len(result.rows) if isinstance(result, NormalRecords) else 1
+            ahead.append(result)
+            if isinstance(result, ScoredPoint) and result.score > result.threshold:
                 yield from ahead
                 ahead = []
         yield from ahead
@@ -96,7 +97,7 @@ class AdaptiveDetector:
 
     def _advance(
         self, rows: Floats, times: Floats, history: SensorHistory, sensor: str, filled: Sequence[int] = ()
-    ) -> list[ScoredPoint]:
+    ) -> NormalRecords | ScoredPoint:
         """Process the first of the rows, and more if they are normal.
 
         Outside a fault, little that a score depends on changes within a block, so records are scored together.
@@ -117,10 +118,10 @@ class AdaptiveDetector:
 
         # 3. Decide what is to be learned from them.
         if judged.outlier:
-            return [self._take_outlier(judged.outlier, seen, history, sensor)]
-        scored = list(self._scorer.describe_normal(seen, history))
+            return self._take_outlier(judged.outlier, seen, history, sensor)
+        normal = self._scorer.describe_normal(seen, history)
         self._count(seen, history, sensor, alert=False)
-        return scored
+        return normal
 
     def _take_outlier(
         self, outlier: Outlier, seen: Observations, history: SensorHistory, sensor: str

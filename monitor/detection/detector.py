@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
@@ -31,6 +31,22 @@ class ScoredPoint:
     familiar: bool = False  # an outlier that passed as a habit; the threshold is raised to its score
 
 
+class NormalRecords(NamedTuple):
+    """Consecutive records of one sensor that no view found an outlier, with the record view's scores."""
+
+    rows: Floats
+    scores: list[float]
+    threshold: float
+    index: NeighbourIndex
+
+    def point(self, row: int) -> ScoredPoint:
+        return ScoredPoint(self.scores[row], self.threshold, "record", self.rows[row], self.index, self.index)
+
+
+Result = NormalRecords | ScoredPoint | None
+"""What a detector makes of the next records: several normal ones, an outlier, or one of the warm-up."""
+
+
 class Detector(Protocol):
     """A policy for one window: what alerts, and what is learned."""
 
@@ -47,7 +63,7 @@ class Detector(Protocol):
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
-    ) -> Iterator[ScoredPoint | None]:
+    ) -> Iterator[Result]:
         """As `process` for each row. It runs ahead of its results, but never past an alert."""
 
     def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 from zlib import crc32
 
@@ -12,6 +13,7 @@ from monitor.detection.columns import Columns
 from monitor.detection.threshold import BLOCK
 from monitor.detection.views.trend import TREND_STRIDE
 from monitor.detection.views.view import View
+from monitor.features.offsets import medians
 
 _ALIKE = 0.35  # of each feature's distance from its usual value
 _NOISE = 4.5  # scaled units by which two sightings of one thing may differ
@@ -57,6 +59,7 @@ class Episode:
         return cls(**state)
 
 
+@lru_cache(maxsize=1024)
 def number_for(name: str) -> int:
     """A name as a table holds it. It is never 0."""
     return 1 + crc32(name.encode(errors="replace"))
@@ -68,7 +71,7 @@ def empty_table(columns: Columns) -> Floats:
 
 def as_row(outlier: Outlier, episode: Episode, sensor: str, standing: int) -> Floats:
     view = outlier.view
-    tolerance = _ALIKE * np.abs(outlier.point - np.median(view.index.rows(), axis=0))
+    tolerance = _ALIKE * np.abs(outlier.point - medians(view.index.rows()))
     tolerance[view.index.numeric :] = 0.0
     facts = [_space(view), standing, number_for(sensor), episode.start, episode.first, episode.last]
     return np.concatenate([facts, [episode.run, 0], outlier.point, tolerance])

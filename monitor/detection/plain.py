@@ -1,14 +1,13 @@
 """Textbook sliding-window LOF."""
 
 from collections.abc import Iterator, Sequence
-from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
-from monitor.detection.detector import ScoredPoint, Verdict
+from monitor.detection.detector import NormalRecords, Result, ScoredPoint, Verdict
 from monitor.detection.history import SensorHistory
 from monitor.detection.relayout import take_columns
 from monitor.detection.stretch import Stretch
@@ -52,7 +51,7 @@ class PlainDetector:
 
     def process_all(
         self, rows: Floats, times: Sequence[float | None], history: SensorHistory, sensor: str
-    ) -> Iterator[ScoredPoint | None]:
+    ) -> Iterator[Result]:
         index = self._index
         threshold = self._threshold
         while len(rows) and not self.ready:
@@ -61,17 +60,13 @@ class PlainDetector:
         while len(rows):
             self._learn_alerting()
             scores = index.score_and_insert_all(rows, threshold)
-            if scores[-1] > threshold:
-                self._alerting = rows[len(scores) - 1]
-            yield from map(
-                ScoredPoint,
-                scores,
-                repeat(threshold),
-                repeat(RecordView.name),
-                rows,
-                repeat(index),
-                repeat(index),
-            )
+            normal = len(scores) - (scores[-1] > threshold)
+            if normal < len(scores):
+                self._alerting = rows[normal]
+            if normal:
+                yield NormalRecords(rows[:normal], scores[:normal], threshold, index)
+            if normal < len(scores):
+                yield ScoredPoint(scores[-1], threshold, RecordView.name, rows[normal], index, index)
             rows = rows[len(scores) :]
 
     def _learn_alerting(self) -> None:

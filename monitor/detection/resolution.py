@@ -13,13 +13,17 @@ _FINEST_SHARE = 0.005  # of a constant's value, or of its last decimal place if 
 
 def steps(rows: Floats) -> Floats:
     """The median gap between each feature's distinct values; 0 for a constant one."""
-    ordered = np.sort(rows.T, axis=1)
-    gaps = np.sort(np.diff(ordered, axis=1, prepend=ordered[:, :1]), axis=1)
+    ordered = rows.T.copy()  # with each feature in one piece, which is quicker to sort
+    ordered.sort()
+    gaps = np.zeros(ordered.shape)
+    np.subtract(ordered[:, 1:], ordered[:, :-1], out=gaps[:, 1:])
+    gaps.sort()
     return gaps[np.arange(len(gaps)), len(rows) - 1 - np.count_nonzero(gaps, axis=1) // 2]
 
 
 def resolution(rows: Floats) -> Floats:
     """Each feature's step. One with only two values may have had a fault, so its digits count too."""
+    rows = np.asfortranarray(rows)
     found = steps(rows)
     low = rows.min(axis=0)
     high = rows.max(axis=0)

@@ -25,6 +25,7 @@ class Resting:
 
     def fit(self, rows: Floats) -> tuple[Floats, Floats]:
         """Find the resting features in these rows. Returns each least scale, and each share at rest."""
+        rows = np.asfortranarray(rows)  # what goes by feature is then quicker
         middle = np.sort(rows, axis=0)[len(rows) // 2]
         at_rest = np.count_nonzero(rows == middle, axis=0)
         self._values = {f: middle.item(f) for f in np.flatnonzero(2 * at_rest > len(rows)).tolist()}

@@ -1,15 +1,14 @@
 """Taking a sensor's next records through the views, up to the first that is an outlier."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection.baseline import Baseline
-from monitor.detection.detector import ScoredPoint
+from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.detection.history import SensorHistory
 from monitor.detection.outliers import Outlier
 from monitor.detection.resolution import SMALLEST
@@ -17,6 +16,7 @@ from monitor.detection.threshold import SENSITIVITIES
 from monitor.detection.track import Observations, Track, moments_of
 from monitor.detection.views import VIEWS, ChangeView, DriftView
 from monitor.detection.views.view import View
+from monitor.features.offsets import medians
 from monitor.settings import Settings
 
 _HYSTERESIS = 0.2  # the share of the margin above which a fault goes on
@@ -146,20 +146,12 @@ class Scorer:
         weights = view.index.weights
         excused = np.where(columns.sides * (point - rows) < 0, rows, point)
         # Of equally near rows, a typical one: the edge of the normal would not score as normal.
-        untypical = columns.distances2(rows, np.median(rows, axis=0), weights * np.abs(columns.sides))
+        untypical = columns.distances2(rows, medians(rows), weights * np.abs(columns.sides))
         return excused[np.argmin(columns.distances2(rows, excused, weights) + _TIE_BREAK * untypical)].copy()
 
-    def describe_normal(self, seen: Observations, history: SensorHistory) -> Iterator[ScoredPoint]:
+    def describe_normal(self, seen: Observations, history: SensorHistory) -> NormalRecords:
         record = self._baseline.modes[seen.mode].record
-        return map(
-            ScoredPoint,
-            seen.scores[0].tolist(),
-            repeat(self.threshold(record, history)),
-            repeat(record.name),
-            seen.rows,
-            repeat(record.index),
-            repeat(record.index),
-        )
+        return NormalRecords(seen.rows, seen.scores[0].tolist(), self.threshold(record, history), record.index)
 
     def describe(self, outlier: Outlier, seen: Observations) -> ScoredPoint:
         """What was scored, in the user's units."""

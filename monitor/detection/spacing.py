@@ -15,7 +15,9 @@ def usual_distance(values: Floats, weights: Floats, k: int, share: float = _USUA
 
     Each half is measured against the other, or a row's neighbours in time would vouch for it.
     """
-    older, newer = np.array_split(values, 2)
+    half = (len(values) + 1) // 2
+    older = values[:half]
+    newer = values[half:]
     distances = [
         distances_to_nth(thinned(own, _MEASURED), other, weights, (min(k // 2, len(other)) or 1))
         for own, other in ((older, newer), (newer, older))

@@ -1,6 +1,7 @@
 """Consecutive records to learn from, and how to thin them evenly."""
 
 from array import array
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,9 +18,12 @@ def priority(position: Any) -> Any:
 
 
 def thinned(rows: np.ndarray, count: int) -> np.ndarray:
-    if len(rows) <= count:
-        return rows.copy()
-    return rows[np.sort(np.argsort(priority(np.arange(len(rows))))[:count])]
+    return rows.copy() if len(rows) <= count else rows[_even_positions(len(rows), count)]
+
+
+@lru_cache(maxsize=1024)
+def _even_positions(length: int, count: int) -> np.ndarray:
+    return np.sort(np.argsort(priority(np.arange(length)))[:count])
 
 
 class Stretch(NamedTuple):

@@ -54,9 +54,7 @@ class Observations:
 
 def moments_of(times: Floats, first_number: int) -> Floats:
     """The times, with each record's number in place of one that is missing."""
-    moments = np.empty(len(times))
-    _fill_in_numbers(times, first_number, moments)
-    return moments
+    return np.where(np.isnan(times), np.arange(first_number, first_number + len(times)), times)
 
 
 class Track(NamedTuple):
@@ -130,9 +128,3 @@ def _follow(
             points[TREND, row, f] = latest[TREND, f] if length >= SPAN else np.nan
             points[AVERAGE, row, f] = latest[AVERAGE, f] if length >= SPAN else np.nan
     return interval
-
-
-@in_place_kernel
-def _fill_in_numbers(times: Floats, first_number: int, moments: Floats) -> None:
-    for row in range(len(times)):
-        moments[row] = first_number + row if np.isnan(times[row]) else times[row]

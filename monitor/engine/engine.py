@@ -7,15 +7,15 @@ from connectors.events import Alert, Event, describe_source
 from connectors.feedback import Feedback
 from connectors.parsing.zones import RepeatedTime
 from connectors.records import Record, Refused, Rejection, Source
-from monitor.detection.detector import ScoredPoint
+from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.engine.alerts import add_alert, resolve_incident
 from monitor.engine.expiry import end_silent_incidents, expire_sensors, silence_limit
 from monitor.engine.feedback import Answer, Application, NotApplied, explain_no_target, find_targets
 from monitor.engine.intake import Intake
 from monitor.engine.key_state import KeyState
-from monitor.engine.outcome import Outcome
+from monitor.engine.outcome import Outcome, RoutineOutcome
 from monitor.engine.reference import Reference, ReferenceRecords
-from monitor.engine.runs import plan_runs
+from monitor.engine.runs import ALONE, Run, plan_runs
 from monitor.engine.sensor import Sensor
 from monitor.engine.silence import SilenceWatch
 from monitor.engine.similar import Notes
@@ -53,6 +53,7 @@ class Engine:
         self.unsaved: set[str] = set()  # keys changed by anything other than their own records
         self.notices: list[str] = []
         self._timer = timer
+        self._silent_after = settings.silent_after
         if not (reference is None or isinstance(reference, Reference)):
             reference = Reference(settings, reference)
         self.reference = reference
@@ -168,24 +169,45 @@ class Engine:
         Windows run ahead of the outcomes, so take them all before a snapshot.
         """
         states = self.states
-        build_outcome = self._build_outcome
         runs = plan_runs(items, states, self.settings) if self._intake.is_direct else [None] * len(items)
         for item, run in zip(items, runs, strict=True):
             try:
-                if not isinstance(item, Record):
-                    yield Outcome.rejected(item)
-                elif run and states.get(run.window_key) is run.state:  # or it has expired meanwhile
-                    outcome = build_outcome(
-                        run.window_key, run.state, run.sensor, item, item.time, next(run.results)
-                    )
-                    if self.clock >= self.next_silence_check and not self.recovering:
-                        self._check_silence(outcome, item.source)
-                    yield outcome
+                if run and states.get(run.window_key) is run.state:  # or it has expired meanwhile
+                    yield self._take_step(run, item)  # type: ignore[arg-type]
                 else:
-                    yield self.process(item)
+                    yield self.process(item) if isinstance(item, Record) else Outcome.rejected(item)
             except Exception as error:
                 error.add_note(f"The record: {describe_source(item.source)}")
                 raise
+
+    def _take_step(self, run: Run, record: Record) -> Outcome:
+        window_key, state, sensor, steps = run
+        result, row = next(steps)
+        time = record.time
+        if type(result) is NormalRecords:
+            # The common case, kept quick: `_build_outcome` where none of its conditions holds.
+            if (
+                (time is None or sensor.time is None or 0 <= time - sensor.time <= _LONG_STEP)
+                and sensor.records + 1 < state.next_check
+                and not (sensor.incident and sensor.may_end_incident(time, self.settings))
+            ):
+                self.clock = clock = sensor.advance_clock(time, self.clock, self._silent_after)
+                sensor.quiet_score = result.scores[row], result.threshold
+                is_in_time = not self.silence or self.silence.hear_routine(sensor.reporting, time, clock)
+                if is_in_time and (clock < self.next_silence_check or self.recovering):
+                    return RoutineOutcome(sensor.name, window_key, time, result, row)
+                outcome = Outcome.of(sensor.name, window_key, time, result.point(row))
+                if not is_in_time:
+                    self._add_health(outcome, state, sensor, record.source, time)
+            else:
+                outcome = self._build_outcome(window_key, state, sensor, record, time, result.point(row))
+        elif result is ALONE:
+            return self.process(record)
+        else:
+            outcome = self._build_outcome(window_key, state, sensor, record, time, result)
+        if self.clock >= self.next_silence_check and not self.recovering:
+            self._check_silence(outcome, record.source)
+        return outcome
 
     def _build_outcome(
         self,
@@ -199,8 +221,7 @@ class Engine:
     ) -> Outcome:
         """What follows from a score: an alert, the end of an incident, a notice on the sensor's health."""
         settings = self.settings
-        outcome = Outcome(sensor.name, window_key)
-        outcome.time = time
+        outcome = Outcome.of(sensor.name, window_key, time, scored)
         if filled:
             outcome.filled = filled
             outcome.all_lost = len(filled) == len(state.layout.names)
@@ -215,10 +236,6 @@ class Engine:
         if sensor.records >= state.next_check:
             self._warnings.check(window_key, state, sensor, record.fields)
         if scored is not None:
-            outcome.scored = scored
-            outcome.score = scored.score
-            outcome.threshold = scored.threshold
-            outcome.familiar = scored.familiar
             if scored.score > scored.threshold:
                 add_alert(
                     outcome,

@@ -1,6 +1,6 @@
 """One window, with the sensors that are scored against it: one, or a whole fleet."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from connectors.events import Event
 from connectors.records import InputError, Refused
 from explainer.kernels.compiled import Floats
 from monitor.detection.adaptive import DELAY, AdaptiveDetector
-from monitor.detection.detector import Detector, ScoredPoint
+from monitor.detection.detector import Detector, Result, ScoredPoint
 from monitor.detection.plain import PlainDetector
 from monitor.engine.feature_changes import can_resume_inference, find_changes, with_new_names
 from monitor.engine.incidents import IncidentOutline
@@ -136,19 +136,26 @@ class KeyState:
         columns = self._columns_of((*filled, *held)) if filled or held else ()
         return self.detector.process(x, time, sensor.history, sensor.name, columns), filled
 
+    def read_all(self, records: Sequence[Mapping[str, Any]]) -> Floats | None:
+        """Rows for `process_all`, as `Layout.read_all` gives them; None if each must be processed alone."""
+        layout = self.layout
+        if not self.detector or layout.categories:
+            return None
+        if layout.awaited and any(name in fields for fields in records for name in layout.awaited):
+            return None
+        return layout.read_all(records)
+
     def process_all(
-        self, sensor: Sensor, records: Sequence[Mapping[str, Any]], times: Sequence[float | None]
-    ) -> Iterator[ScoredPoint | None] | None:
-        """What is scored for each; None, with nothing done, if they must be processed one by one."""
-        if self.layout.awaited and any(name in fields for fields in records for name in self.layout.awaited):
-            return None
-        if not self.detector or (rows := self.layout.read_all(records)) is None:
-            return None
-        if self._watches_health and not sensor.health.observe_all(rows, self.layout):
-            return None
-        sensor.last = rows[-1].copy()
+        self, sensor: Sensor, rows: Floats, times: Sequence[float | None]
+    ) -> tuple[int, Iterable[Result]]:
+        """Take whole rows up to the first that casts doubt on a feature. Returns how many, and the results."""
+        assert self.detector
+        count = sensor.health.observe_all(rows, self.layout) if self._watches_health else len(rows)
+        if not count:
+            return 0, ()
+        sensor.last = rows[count - 1].copy()
         sensor.missing_for = {}
-        return self.detector.process_all(rows, times, sensor.history, sensor.name)
+        return count, self.detector.process_all(rows[:count], times[:count], sensor.history, sensor.name)
 
     def relearn_if_due(self, sensor: Sensor) -> bool:
         """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""

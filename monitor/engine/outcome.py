@@ -5,7 +5,7 @@ from typing import Self
 
 from connectors.events import Event, RepairMethod
 from connectors.records import Record, Rejection
-from monitor.detection.detector import ScoredPoint
+from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.features.kinds import Kinds
 
 
@@ -15,6 +15,7 @@ class Outcome:
     The defaults stay in the class, so that making one for each record costs little.
     """
 
+    is_routine = False  # see RoutineOutcome
     score: float | None = None  # None during warm-up, and for a rejected record
     threshold: float | None = None
     alert: bool = False
@@ -44,6 +45,17 @@ class Outcome:
         self.window_key = window_key  # of the window that it belongs to: its key, or "" for a shared one
 
     @classmethod
+    def of(cls, key: str, window_key: str, time: float | None, scored: ScoredPoint | None) -> Self:
+        outcome = cls(key, window_key)
+        outcome.time = time
+        if scored:
+            outcome.scored = scored
+            outcome.score = scored.score
+            outcome.threshold = scored.threshold
+            outcome.familiar = scored.familiar
+        return outcome
+
+    @classmethod
     def rejected(cls, rejection: Rejection, key: str | None = None, window_key: str | None = None) -> Self:
         outcome = cls(key, window_key)
         outcome.rejection = rejection
@@ -55,20 +67,34 @@ class Outcome:
         outcome.waiting = True
         return outcome
 
-    @property
-    def is_routine(self) -> bool:
-        """Whether a whole record was scored on time, and nothing else happened."""
-        return self.score is not None and not (
-            self.events
-            or self.late
-            or self.familiar
-            or self.filled
-            or self.held
-            or self.others
-            or self.unprompted
-        )
-
     def all_events(self) -> Iterator[Event]:
         yield from self.events
         for other in self.others:
             yield from other.events
+
+
+class RoutineOutcome(Outcome):
+    """That of a whole record in a batch, which came on time, was normal, and led to nothing.
+
+    Most records have one, so it is quick to make, and whoever counts the exceptions can pass over it.
+    """
+
+    is_routine = True
+
+    def __init__(
+        self, key: str, window_key: str, time: float | None, normal: NormalRecords, row: int
+    ) -> None:
+        self.key = key
+        self.window_key = window_key
+        self.time = time
+        self.score = normal.scores[row]
+        self._normal = normal
+        self._row = row
+
+    @property
+    def threshold(self) -> float:  # type: ignore[override]
+        return self._normal.threshold
+
+    @property
+    def scored(self) -> ScoredPoint:  # type: ignore[override]
+        return self._normal.point(self._row)

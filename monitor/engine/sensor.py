@@ -19,6 +19,7 @@ from monitor.features.layout import Layout
 from monitor.health.features import FeatureHealth
 from monitor.health.losses import Loss
 from monitor.health.reporting import MISSED_REPORTS, Reporting
+from monitor.settings import Settings
 
 
 @dataclass(slots=True)
@@ -127,6 +128,12 @@ class Sensor:
         if time is None or self.max_time is None:
             return False
         return time - self.max_time > max(limit, MISSED_REPORTS * self.mean_interval)
+
+    def may_end_incident(self, time: float | None, settings: Settings) -> bool:
+        """Whether its next record, at `time`, would end its incident by being normal or by being so late."""
+        assert self.incident
+        quiet_records = self.records + 1 - self.incident.last_record
+        return quiet_records >= settings.resolve_after or self.was_silent(time, settings.silent_after)
 
     def is_silent(self, clock: float, limit: float) -> bool:
         return clock - self.last_seen > max(limit, MISSED_REPORTS * self.longest_gap)

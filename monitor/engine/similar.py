@@ -19,6 +19,7 @@ from monitor.engine.incidents import Departure, repaired_departure
 from monitor.engine.key_state import KeyState
 from monitor.engine.sensor import Sensor
 from monitor.features.layout import Layout
+from monitor.features.offsets import medians
 
 _ALIKE = 0.85  # the least cosine. One feature, against two that are equally far out, has 0.71
 _UNUSUAL = 2.5  # standard deviations
@@ -30,7 +31,7 @@ _LEAST_SPREAD = 1e-3  # of a departure, for a feature that has never varied
 def find_departure(alert: Alert, scored: ScoredPoint, layout: Layout) -> Departure:
     """From its median for each feature that is far out, and from its repaired value for any other."""
     rows = scored.readings.rows()[:, : layout.numeric]
-    offsets = scored.x[: layout.numeric] - np.median(rows, axis=0)
+    offsets = scored.x[: layout.numeric] - medians(rows)
     offsets[[column for column in scored.unlearned if column < layout.numeric]] = 0.0
     sizes = np.abs(offsets) / np.maximum(rows.std(axis=0), np.finfo(float).eps)
     unusual = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > _UNUSUAL]

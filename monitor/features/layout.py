@@ -1,7 +1,7 @@
 """A key's features: from a record's fields to a vector, and back."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from hashlib import blake2b
 from itertools import starmap
@@ -66,16 +66,19 @@ class Layout:
         missing = tuple(name for name, number in zip(self.names, numbers, strict=True) if number != number)
         return np.array(numbers), missing
 
-    def read_all(self, records: Iterable[Mapping[str, Any]]) -> Floats | None:
-        """A row for each, or None unless all are usual records."""
-        if self.categories:
-            return None
+    def read_all(self, records: Sequence[Mapping[str, Any]]) -> Floats:
+        """A row for each, if there are no categories. A record that lacks a plain number gives NaNs."""
+        pack = Struct(f"{len(self.names)}d").pack
         try:
-            packed = bytearray().join(starmap(Struct(f"{len(self.names)}d").pack, map(self._pick, records)))
+            packed = bytearray().join(starmap(pack, map(self._pick, records)))
         except (KeyError, StructError):
-            return None
-        rows = np.frombuffer(packed).reshape(-1, len(self.names))
-        return rows if np.abs(rows).max() <= MAX_MAGNITUDE else None
+            packed = bytearray()
+            for fields in records:
+                try:
+                    packed += pack(*self._pick(fields))
+                except (KeyError, StructError):
+                    packed += pack(*[math.nan] * len(self.names))
+        return np.frombuffer(packed).reshape(-1, len(self.names))
 
     def encode(self, fields: Mapping[str, Any], last: Floats | None) -> tuple[Floats, tuple[str, ...]]:
         """The record's vector, and the names of the features that had to be filled in from `last`."""

@@ -125,9 +125,9 @@ def count(counts: Floats, x: Floats, numeric: int, holds: bool) -> bool:
 
 
 @in_place_kernel
-def count_all(counts: Floats, rows: Floats, numeric: int) -> bool:
-    """As `count` for whole records. It stops at the first suspicion."""
-    for row in range(len(rows)):  # noqa: SIM110 - numba has no any() of a generator
+def count_all(counts: Floats, rows: Floats, numeric: int) -> int:
+    """As `count` for whole records. It stops after the first suspicion, and returns that row."""
+    for row in range(len(rows)):
         if count(counts, rows[row], numeric, False):
-            return True
-    return False
+            return row
+    return len(rows)

@@ -58,15 +58,16 @@ class FeatureHealth:
             self.counts = new_counts(len(x))
         return count(self.counts, x, layout.numeric, holds) or bool(self.spells)
 
-    def observe_all(self, rows: Floats, layout: Layout) -> bool:
-        """Count whole records at once. False, with nothing counted, if one of them needs a review."""
+    def observe_all(self, rows: Floats, layout: Layout) -> int:
+        """Count whole records at once, up to the first that needs a review. Returns how many."""
         if self.counts is None or self.spells:
-            return False
-        counts = self.counts.copy()
-        if count_all(counts, rows, layout.numeric):
-            return False
-        self.counts = counts
-        return True
+            return 0
+        before = self.counts.copy()
+        healthy = count_all(self.counts, rows, layout.numeric)
+        if healthy < len(rows):
+            self.counts = before
+            count_all(self.counts, rows[:healthy], layout.numeric)
+        return healthy
 
     def review(
         self,

@@ -30,7 +30,7 @@ RETRY_SECONDS = 10
 
 _CHECK_SECONDS = 60  # for a topic or a permission that has gone
 _PATIENCE_SECONDS = 5
-_POLL_MS = 50
+_POLL_MS = 250
 _RECEIPT_BYTES = 30_000  # fits the smallest messages that the service accepts of a topic
 _KEEP_FOR_GOOD = {"retention.ms": "-1"}  # it is the audit trail
 

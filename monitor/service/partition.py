@@ -4,8 +4,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from kafka import TopicPartition
@@ -38,6 +37,7 @@ _LONGEST_RETRY_SECONDS = 30
 _REJECTION_LOG_SECONDS = 60
 _WARMUP_LOG_SECONDS = 600
 _WINDOWS_PER_FEEDBACK = 20  # in one commit, which has to carry their snapshots
+_new_tuple = tuple.__new__  # calling a NamedTuple runs Python code, and takes twice as long
 
 
 class PartitionContext(NamedTuple):
@@ -69,10 +69,11 @@ class SchemaWait(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """Messages that are scored together, and the records and rejections that they held."""
+    """Records and rejections that are scored together."""
 
-    messages: list[tuple[ConsumerRecord, int]]  # each with the number of its items
     items: list[Record | Rejection]
+    origins: list[ConsumerRecord]  # the message of each
+    end: int  # the offset after the last message, which may have held no item
 
 
 class Partition:
@@ -235,26 +236,25 @@ class Partition:
 
     def _decode(self) -> _Batch:
         """Take a batch off the backlog. It ends early at a message that must wait, or at the next stop."""
-        batch = _Batch([], [])
+        items: list[Record | Rejection] = []
+        origins: list[ConsumerRecord] = []
+        position = self.position
+        backlog = self.backlog
         decode = self._decoder.decode
         end = self.recovery.end if self.recovery else self._feedback_offset
-        while self.backlog and len(batch.items) < self._batch_size and self.backlog[0].offset < end:
-            message = self.backlog[0]
+        while backlog and len(items) < self._batch_size and (message := backlog[0]).offset < end:
+            source = _new_tuple(KafkaOffset, (self._topic, self.number, message.offset, message.timestamp))
             try:
-                items = decode(
-                    message.value,
-                    message.key,
-                    KafkaOffset(self._topic, self.number, message.offset, message.timestamp),
-                    message.headers,
-                )
+                decoded = decode(message.value, message.key, source, message.headers)
             except TryAgain as reason:
                 self._retry_later(message.offset, reason)
                 break
-            batch.messages.append((self.backlog.popleft(), len(items)))
-            batch.items.extend(items)
+            items += decoded
+            origins += [backlog.popleft()] * len(decoded)
+            position = message.offset + 1
             self._retry_seconds = 0.0
             self.wait_for_schema = None
-        return batch
+        return _Batch(items, origins, position)
 
     def _process(self, batch: _Batch, now: float, behind: bool) -> int:
         """Returns the number of records."""
@@ -268,11 +268,8 @@ class Partition:
                 self.status.see(outcomes)
             for item, outcome in zip(batch.items, outcomes, strict=True):
                 self._mixed_tags.see(item, outcome.key)
-            remaining = iter(outcomes)
-            for message, count in batch.messages:
-                self._collect_results(message, islice(remaining, count), now)
-        if batch.messages:
-            self.position = batch.messages[-1][0].offset + 1
+            self._collect_results(batch, outcomes, now)
+        self.position = batch.end
         return len(batch.items)
 
     def _take_outcomes(self, outcomes: Iterator[Outcome], behind: bool) -> list[Outcome]:
@@ -286,24 +283,30 @@ class Partition:
                 self.engine.skip_repairs = behind and self._budget.spent
         return taken
 
-    def _collect_results(self, message: ConsumerRecord, outcomes: Iterable[Outcome], now: float) -> None:
+    def _collect_results(self, batch: _Batch, outcomes: list[Outcome], now: float) -> None:
         store = self.store
-        rejections = []
-        for outcome in outcomes:
+        behind = store.behind
+        rejections: list[Rejection] = []  # of one message, which has one dead letter
+        for place, (message, outcome) in enumerate(zip(batch.origins, outcomes, strict=True), 1):
             key = outcome.window_key
             # A key whose first record was rejected has no state to fall behind.
-            if key not in store.behind and key is not None and (key in store or key in self.engine.unsaved):
-                store.behind[key] = message.offset, now
-            if outcome.rejection:
-                rejections.append(outcome.rejection)
-            elif outcome.alert:
-                self.results.counts.alert(outcome, message.timestamp)
-            for event in outcome.events:
-                self.results.publish(event)
-            if outcome.others:
-                self._collect_others(outcome, message.timestamp)
-        if rejections:
-            self._reject(message, rejections, now)
+            if key not in behind and key is not None and (key in store or key in self.engine.unsaved):
+                behind[key] = message.offset, now
+            if not outcome.is_routine:
+                self._collect_events(outcome, message.timestamp)
+                if outcome.rejection:
+                    rejections.append(outcome.rejection)
+            if rejections and (place == len(outcomes) or batch.origins[place] is not message):
+                self._reject(message, rejections, now)
+                rejections = []
+
+    def _collect_events(self, outcome: Outcome, timestamp: int) -> None:
+        if outcome.alert:
+            self.results.counts.alert(outcome, timestamp)
+        for event in outcome.events:
+            self.results.publish(event)
+        if outcome.others:
+            self._collect_others(outcome, timestamp)
 
     def _collect_others(self, outcome: Outcome, timestamp: int) -> None:
         """Of the records that were completed without a message of their own, and so have no dead letter."""

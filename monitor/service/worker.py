@@ -7,7 +7,7 @@ from functools import partial
 from kafka import KafkaAdminClient
 
 from connectors.kafka.errors import Interrupted
-from connectors.kafka.member import POLL_RECORDS, Member
+from connectors.kafka.member import Member
 from connectors.kafka.messages import Outgoing
 from connectors.kafka.notices import NoticeReader
 from connectors.kafka.probe import BrokerProbe
@@ -28,13 +28,17 @@ from monitor.service.topic_check import TopicCheck
 from monitor.service.topics import name_feedback_topic, name_status_topic, prepare_topics
 
 _TURN_SECONDS = 0.05  # the longest that a poll waits, and that one partition is scored at a time
+_CATCHING_UP_TURN_SECONDS = 0.4  # the more of a key's records are scored together, the less each takes
 _TICK_SECONDS = 1.0
 
 # The time between commits. Each takes some milliseconds, during which nothing is scored.
 _RESULTS_WAIT_SECONDS = 0.04
-_CATCHING_UP_SECONDS = 0.4
+_CATCHING_UP_SECONDS = 1.0
 _OFFSETS_WAIT_SECONDS = 1.0
-_CATCHING_UP_LAG = 5 * POLL_RECORDS
+
+_BEHIND_LAG = 1000  # records, beyond which follow-up repairs may be skipped
+_CATCHING_UP_LAG = 5000
+_POLL_RECORDS = 10_000
 
 
 class Worker:
@@ -113,7 +117,7 @@ class Worker:
     def _poll(self) -> None:
         now = time.monotonic()
         busy = any(each.backlog and each.retry_at <= now for each in self._partitions.values())
-        batches = self._member.poll(0.001 if busy and self._member.membership else _TURN_SECONDS)
+        batches = self._member.poll(0.001 if busy and self._member.membership else _TURN_SECONDS, _POLL_RECORDS)
         while self._member.handovers:
             gained, numbers = self._member.handovers.popleft()
             if gained:
@@ -146,7 +150,9 @@ class Worker:
         partition.take_feedback(self._member.end(partition.number))
         if partition.backlog:
             self._budget.refill(time.monotonic())
-            partition.work(_TURN_SECONDS, behind=self._lag(partition) > POLL_RECORDS)
+            lag = self._lag(partition)
+            seconds = _CATCHING_UP_TURN_SECONDS if lag > _CATCHING_UP_LAG else _TURN_SECONDS
+            partition.work(seconds, behind=lag > _BEHIND_LAG)
             # Polling goes on, to stay in the group, but brings no more than can be scored.
             if partition.backlog:
                 self._member.pause(partition.number)

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from connectors.events import Alert, Event, Notification
 from connectors.parsing.times import format_time
+from monitor.detection.detector import ScoredPoint
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.sensor import Sensor
@@ -53,7 +54,7 @@ class StatusBuilder:
         self._values: dict[str, bytes] = {}
         self._changed: dict[str, None] = {}
         self._key_summaries: dict[str, tuple[int | None, bool, int]] = {}  # a change in one is a new status
-        self._recent: dict[str, deque[Reading]] = defaultdict(partial(deque, maxlen=_LEAD_IN))
+        self._recent: dict[str, deque[Reading | Outcome]] = defaultdict(partial(deque, maxlen=_LEAD_IN))
         self._open: dict[str, FollowedIncident] = {}  # by id
         self._alerting: dict[str, FollowedIncident] = {}  # by key
         self._outdated: dict[str, FollowedIncident] = {}  # by id: those that have had readings since a chart
@@ -79,8 +80,8 @@ class StatusBuilder:
         for outcome in outcomes:
             if outcome.events or outcome.others or outcome.key in alerting:
                 self._see_closely(outcome, now)
-            elif outcome.scored and outcome.key is not None:
-                recent[outcome.key].append((outcome.time, outcome.scored.x.tobytes()))
+            elif outcome.key is not None and (outcome.is_routine or outcome.scored):
+                recent[outcome.key].append(outcome)
 
     def note(self, events: Iterable[Event], now: float) -> None:
         """Events that are in no outcome, such as those of feedback."""
@@ -175,32 +176,31 @@ class StatusBuilder:
                 self._put(INCIDENT + event.incident, status.encode())
                 status.alerts = 0  # the first is about to be counted
                 self._follow(status, now)
-        if outcome.scored and outcome.key is not None:
-            self._add_reading(outcome.key, outcome, alert)
+        if (scored := outcome.scored) and outcome.key is not None:
+            self._add_reading(outcome.key, outcome, scored, alert)
         self.note(outcome.events, now)
 
-    def _add_reading(self, key: str, outcome: Outcome, alert: Alert | None) -> None:
-        assert outcome.scored
-        reading = outcome.scored.x
+    def _add_reading(self, key: str, outcome: Outcome, scored: ScoredPoint, alert: Alert | None) -> None:
+        reading = scored.x
         incident = self._alerting.get(key)
         if alert and outcome.kinds is not None and (incident := self._open.get(alert.incident)):
-            reading = own_reading(alert, outcome.scored, outcome.kinds)
+            reading = own_reading(alert, scored, outcome.kinds)
             incident.add_alert(alert, outcome, reading, self._lead_in(key, outcome))
             self._alerting[key] = incident
         elif incident and incident.chart:
             incident.chart.follow(outcome.time, reading)
         if incident:
             self._outdated[incident.status.incident] = incident
-        self._recent[key].append((outcome.time, reading.tobytes()))
+        self._recent[key].append((outcome.time, reading))
 
     def _lead_in(self, key: str, outcome: Outcome) -> Iterator[Reading]:
         """Soon after a restore there are few recent readings, but the key has those that it has to learn."""
-        recent = self._recent[key]
+        recent = [*map(_as_reading, self._recent[key])]
         state = self._engine.states.get(outcome.window_key or "")
         first = recent[0][0] if recent else outcome.time
         if len(recent) < _LEAD_IN and first is not None and state and key in state.sensors:
             waiting = state.sensors[key].history.timed_rows()
-            yield from ((time, row.tobytes()) for time, row in waiting if time < first)
+            yield from ((time, row) for time, row in waiting if time < first)
         yield from recent
 
     def _follow(self, status: IncidentStatus, now: float) -> FollowedIncident:
@@ -261,6 +261,14 @@ class StatusBuilder:
             del self._values[name]
         else:
             self._values[name] = value
+
+
+def _as_reading(seen: Reading | Outcome) -> Reading:
+    if not isinstance(seen, Outcome):
+        return seen
+    scored = seen.scored
+    assert scored
+    return seen.time, scored.x
 
 
 def _written(now: float) -> str:

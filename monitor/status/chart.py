@@ -15,8 +15,8 @@ from monitor.report.neighbourhood import Neighbourhood
 from monitor.report.traces import Traces
 from monitor.settings import Settings
 
-Reading = tuple[float | None, bytes]
-"""A record's event time and its vector. As bytes, that holds on to no larger array."""
+Reading = tuple[float | None, Floats]
+"""A record's event time and its vector."""
 
 
 class Marked(NamedTuple):
@@ -41,7 +41,7 @@ class Chart:
 
     def begin(self, lead_in: Iterable[Reading]) -> None:
         for time, vector in lead_in:
-            self.follow(time, np.frombuffer(vector))
+            self.follow(time, vector)
 
     def resume(self, drawn: dict[str, Any], since: Iterable[Reading]) -> None:
         """Go on from what another worker drew."""

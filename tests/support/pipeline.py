@@ -70,13 +70,14 @@ class Worker:
         environment: Mapping[str, str],
         fault: Fault | Impatient | None = None,
         source: Path = _ROOT,
+        python: Path = Path(sys.executable),
     ) -> None:
         program = fault.program if fault else ["monitor"]
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("INLIER_")}
         self._log = log
         with log.open("wb") as output:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", *program, "run", "--metrics-port", "0", *arguments],
+                [python, "-m", *program, "run", "--metrics-port", "0", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -206,10 +207,11 @@ class Pipeline:
         fault: Fault | Impatient | None = None,
         environment: Mapping[str, str] | None = None,
         source: Path = _ROOT,
+        python: Path = Path(sys.executable),
     ) -> Worker:
         common = ["--brokers", self.address, "--topic", self.topic, "--group", self.group]
         log = self._folder / f"{self.topic}-worker-{len(self.workers)}.log"
-        self.workers.append(Worker([*common, *arguments], log, environment or {}, fault, source))
+        self.workers.append(Worker([*common, *arguments], log, environment or {}, fault, source, python))
         return self.workers[-1]
 
     def send(self, messages: Iterable[Outgoing], **producer_settings: Any) -> None:
