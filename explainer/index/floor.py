@@ -33,13 +33,18 @@ def forget_widest(graph: Graph) -> None:
 
 
 @inline_kernel
+def is_smooth(graph: Graph, slot: int) -> bool:
+    return graph.floor > 0 and graph.widest2[uint64(slot)] <= graph.floor**2
+
+
+@inline_kernel
 def is_at_floor(graph: Graph, bounds: Floats, slack: float) -> bool:
     """Whether k rows are surely within the floor, and nearer than every row that is not smooth."""
     floor2 = graph.floor**2
     limits = block_of(floor2)
     for start in range(0, len(bounds), BLOCK):
-        is_smooth = at_most(load_block(graph.widest2, start), floor2)
-        limits = smaller(limits, where(is_smooth, np.inf, load_block(bounds, start)))
+        smooth = at_most(load_block(graph.widest2, start), floor2)
+        limits = smaller(limits, where(smooth, np.inf, load_block(bounds, start)))
     limit = largest_bound_within(graph, least(limits), slack)
     count = 0
     for start in range(0, len(bounds), BLOCK):

@@ -17,6 +17,7 @@ from explainer.kernels.simd import BLOCK
 
 _SLOTS_PER_TASK = 1024
 _MOST_THREADS = 8
+_LIST_ARRAYS = "neighbours", "distance2", "k_distance2", "radius2", "widest2", "expires"
 
 
 class NeighbourIndex:
@@ -98,10 +99,9 @@ class NeighbourIndex:
         """The window must have room for them."""
         assert self._count + len(rows) <= self.capacity
         if self._count + len(rows) >= len(self.graph.rows):
-            self.load(np.vstack([self.rows(), rows]))
-        else:
-            _insert_all(self.handle, rows)
-            self._count += len(rows)
+            self._grow(self._count + len(rows))
+        _insert_all(self.handle, rows)
+        self._count += len(rows)
 
     def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
         """`score`, then `insert` unless the score is above a limit, for little more than the time of one."""
@@ -172,12 +172,19 @@ class NeighbourIndex:
     def _count_one_more(self) -> None:
         self._count += 1
         if self._count == len(self.graph.radius2):
-            self.load(self.rows())
+            self._grow(self._count)
 
-    def _allocate(self, rows: Floats, weights: Floats) -> None:
+    def _grow(self, count: int) -> None:
+        """Make room for so many rows and more. The lists are kept unless rows have been evicted."""
+        old = self.graph
+        self._allocate(self.rows(), self.weights, count)
+        for name in () if old.sizes[HEAD] else _LIST_ARRAYS:
+            getattr(self.graph, name)[: self._count] = getattr(old, name)[: self._count]
+
+    def _allocate(self, rows: Floats, weights: Floats, expected: int = 0) -> None:
         """Make a ring with room for the rows to double, so that a key with few rows stays small."""
         self._count, features = rows.shape
-        slots = (min(2 * self._count, self.capacity) // BLOCK + 1) * BLOCK
+        slots = (min(2 * max(self._count, expected), self.capacity) // BLOCK + 1) * BLOCK
         width = -(-(self.k + max(self.k // 2, 4) + 1) // 8) * 8
         self.graph = Graph(
             rows=aligned((slots, features), np.float64),

@@ -40,12 +40,11 @@ def _oldest_listed(neighbours: Slots, slot: int, head: int) -> int:
 
 
 @inline_kernel
-def prefetch_lists(graph: Graph, slots: Slots) -> None:
+def prefetch_list(graph: Graph, slot: int) -> None:
     width = graph.neighbours.shape[1]
-    for slot in slots:
-        for at in range(slot * width, (slot + 1) * width, WIDTH):
-            prefetch(graph.distance2, at)
-            prefetch(graph.neighbours, at)
+    for at in range(slot * width, (slot + 1) * width, WIDTH):
+        prefetch(graph.distance2, at)
+        prefetch(graph.neighbours, at)
 
 
 @inline_kernel
@@ -134,7 +133,8 @@ def link(graph: Graph, x: Floats, scan: Scan, found: int, picked: int) -> None:
     d2 = scan.d2
     reached = scan.picked[:picked]
     slot = (graph.sizes[HEAD] + graph.sizes[COUNT]) % len(radius2)
-    prefetch_lists(graph, reached)
+    for q in reached:
+        prefetch_list(graph, int64(q))
     for q in reached:
         if d2[uint64(q)] <= radius2[uint64(q)]:
             _add_listed(graph, int64(q), slot, d2[uint64(q)])
@@ -196,7 +196,8 @@ def evict(graph: Graph) -> None:
     count = 0
     for start in range(0, len(expires), BLOCK):
         count = collect(equal(load_block(expires, start), gone), start, holders, count)
-    prefetch_lists(graph, holders[:count])
+    for i in range(uint64(count)):
+        prefetch_list(graph, int64(holders[i]))
     for i in range(uint64(count)):
         _remove_listed(graph, int64(holders[i]), gone)
     for i in range(uint64(count)):
@@ -214,7 +215,7 @@ def insert(graph: Graph, x: Floats) -> None:
     scan = new_scan(graph, list_length(graph))
     bound_distances(graph, x, scan.d2)
     found = nearest(graph, x, scan, list_length(graph))
-    link(graph, x, scan, found, pick_reached(graph, x, scan))
+    link(graph, x, scan, found, pick_reached(graph, x, scan, 0.0))
 
 
 @inline_kernel

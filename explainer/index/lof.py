@@ -3,9 +3,9 @@
 import numpy as np
 from numba import float64, int64, uint64, void
 
-from explainer.index.floor import is_at_floor, measure_widest
+from explainer.index.floor import is_at_floor, is_smooth, measure_widest
 from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, SLOTS, UNLISTED, Graph, K
-from explainer.index.lists import evict, link, list_length, list_neighbours, prefetch_lists
+from explainer.index.lists import evict, link, list_length, list_neighbours, prefetch_list
 from explainer.index.scan import nearest, new_scan, pick_reached
 from explainer.index.sketch import bound_distances
 from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel, shared_kernel
@@ -20,8 +20,12 @@ EPSILON = 1e-10
 def _list_two_hops(graph: Graph, knn: Slots) -> None:
     neighbours = graph.neighbours
     outer2 = graph.k_distance2[:, 1]
-    prefetch_lists(graph, knn)
     for o in knn:
+        if not is_smooth(graph, int64(o)):
+            prefetch_list(graph, int64(o))
+    for o in knn:
+        if is_smooth(graph, int64(o)):
+            continue
         if outer2[uint64(o)] == UNLISTED:
             list_neighbours(graph, int64(o))
         least = np.inf
@@ -35,25 +39,33 @@ def _list_two_hops(graph: Graph, knn: Slots) -> None:
 
 
 @inline_kernel
-def _reach_of_neighbours(graph: Graph, d2: Floats, knn: Slots, reach: Floats) -> None:
-    """reach[i * k + j] becomes the reachability from x's i-th neighbour to that one's j-th."""
-    neighbours = graph.neighbours
+def _reach_sum_at_floor(graph: Graph, k: int) -> float:
+    total = 0.0
+    for _ in range(k):
+        total += np.sqrt(graph.floor**2)
+    return total
+
+
+@inline_kernel
+def _reach_sum(graph: Graph, d2: Floats, o: int, k: int, x_k_distance2: float, reach: Floats) -> float:
+    """Of the reachabilities from x's neighbour o to that one's own. `reach` is working memory."""
     distance2 = graph.distance2
-    k = uint64(len(knn))
     one = uint64(1)
     floor2 = graph.floor**2
     packed = graph.k_distance2
     whole = k == uint64(graph.sizes[K])  # k is less in a window of few rows
-    for i in range(k):
-        o = uint64(knn[i])
-        for j in range(k):
-            q = uint64(neighbours[o, j + one])
-            inner2, outer2 = (packed[q, 0], packed[q, 1]) if whole else (distance2[q, k - one], np.inf)
-            reach[i * k + j] = max(min(max(d2[q], inner2), outer2), distance2[o, j + one], floor2)
-        if d2[o] <= distance2[o, k]:
-            reach[i * k + k - one] = max(d2[uint64(knn[k - one])], floor2)
+    for j in range(k):
+        q = uint64(graph.neighbours[o, j + one])
+        inner2, outer2 = (packed[q, 0], packed[q, 1]) if whole else (distance2[q, k - one], np.inf)
+        reach[j] = max(max(min(max(d2[q], inner2), outer2), distance2[o, j + one]), floor2)
+    if d2[o] <= distance2[o, k]:
+        reach[k - one] = max(x_k_distance2, floor2)
     for at in range(0, len(reach), WIDTH):
         store(reach, at, sqrt(load(reach, at)))
+    total = 0.0
+    for j in range(k):
+        total += reach[j]
+    return total
 
 
 @shared_kernel(float64(GRAPH, FLOATS, SLOTS), makes_arrays=True)
@@ -67,27 +79,29 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots) -> float:
     if len(knn) == 0:
         return np.nan
     k = uint64(len(knn))
-    reach = scratch(-(-len(knn) * len(knn) // WIDTH) * WIDTH, np.float64)
-    _reach_of_neighbours(graph, d2, knn, reach)
+    floor2 = graph.floor**2
+    x_k_distance2 = d2[uint64(knn[len(knn) - 1])]
+    at_floor = _reach_sum_at_floor(graph, k)
+    reach = scratch(-(-len(knn) // WIDTH) * WIDTH, np.float64)
     x_reach = 0.0
     lrd_sum = 0.0
     for i in range(k):
         o = uint64(knn[i])
-        o_reach = 0.0
-        for j in range(k):
-            o_reach += reach[i * k + j]
+        o_reach = at_floor
+        o_k_distance2 = floor2
+        if not is_smooth(graph, int64(o)) or (x_k_distance2 > floor2 and d2[o] <= graph.k_distance2[o, 1]):
+            o_reach = _reach_sum(graph, d2, o, k, x_k_distance2, reach)
+            o_k_distance2 = max(graph.distance2[o, k - uint64(1)], floor2)
         lrd_sum += 1.0 / (o_reach / k + EPSILON)
-        x_reach += np.sqrt(max(d2[o], graph.distance2[o, k - uint64(1)], graph.floor**2))
+        x_reach += np.sqrt(max(d2[o], o_k_distance2))
     return lrd_sum / k * (x_reach / k + EPSILON)
 
 
 @inline_kernel
 def _lof_at_floor(graph: Graph) -> float:
     """1, but for the rounding errors that `lof_as_member` makes."""
-    k = graph.sizes[K]
-    reach = 0.0
-    for _ in range(k):
-        reach += np.sqrt(graph.floor**2)
+    k = uint64(graph.sizes[K])
+    reach = _reach_sum_at_floor(graph, k)
     lrd_sum = 0.0
     for _ in range(k):
         lrd_sum += 1.0 / (reach / k + EPSILON)
@@ -102,7 +116,7 @@ def score(graph: Graph, x: Floats) -> float:
         return _lof_at_floor(graph)
     knn = scan.near[: nearest(graph, x, scan, graph.sizes[K])]
     _list_two_hops(graph, knn)
-    pick_reached(graph, x, scan)
+    pick_reached(graph, x, scan, graph.floor**2)
     return lof_as_member(graph, scan.d2, knn)
 
 
@@ -114,7 +128,7 @@ def score_and_insert(graph: Graph, x: Floats, capacity: int, unless_above: float
     found = nearest(graph, x, scan, list_length(graph))
     knn = scan.near[: min(found, graph.sizes[K])]
     _list_two_hops(graph, knn)
-    picked = pick_reached(graph, x, scan)
+    picked = pick_reached(graph, x, scan, 0.0)
     lof = lof_as_member(graph, scan.d2, knn)
     if not lof > unless_above:
         link(graph, x, scan, found, picked)

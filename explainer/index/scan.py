@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba import int64, types, uint64
+from numba import float64, int64, types, uint64
 
 from explainer.index.graph import FLOATS, GRAPH, HEAD, NUMERIC, SLOTS, TABLE, Graph
 from explainer.index.handle import Handle, graph_of
@@ -131,14 +131,19 @@ def nearest_to_box(graph: Graph, x: Floats, box: Floats, scan: Scan, wanted: int
         limit = best2[wanted - 1]  # the bounds were loose, so a row beyond the old limit may be nearer
 
 
-@shared_kernel(int64(GRAPH, FLOATS, SCAN))
-def pick_reached(graph: Graph, x: Floats, scan: Scan) -> int:
-    """Pick the rows whose lists x may fall within the radius of, and return how many there are."""
+@shared_kernel(int64(GRAPH, FLOATS, SCAN, float64))
+def pick_reached(graph: Graph, x: Floats, scan: Scan, floor2: float) -> int:
+    """Pick the rows whose lists x may fall within the radius of, and return how many there are.
+
+    A score needs none of those that are smooth, and passes its floor to leave them out.
+    """
     d2 = scan.d2
     reached = scan.picked
     count = 0
     for start in range(0, len(d2), BLOCK):
         within = at_most(load_block(d2, start), load_block(graph.radius2, start))
+        if floor2:
+            within &= ~at_most(load_block(graph.widest2, start), floor2)
         count = collect(within, start, reached, count)
     for i in range(uint64(count)):
         prefetch(graph.rows, reached[i] * len(x))
