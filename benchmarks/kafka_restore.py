@@ -22,7 +22,7 @@ def restore(pipeline: Pipeline, build: Build, title: str) -> Worker:
     megabytes = worker.metric("process_resident_memory_bytes") / 1e6
     print(
         f"  {title}: {keys:,} keys in {seconds:.1f} s from gaining the partitions; {megabytes:.0f} MB",
- flush=True
+        flush=True,
     )
     return worker
 
@@ -35,7 +35,7 @@ def measure(pipeline: Pipeline, build: Build, steps: list[list[bytes]]) -> None:
         time.sleep(1)
     megabytes = worker.metric("process_resident_memory_bytes") / 1e6
     microseconds = worker.metric("process_cpu_seconds_total") / feed.sent * 1e6
-    print(f"{build.name}: filling the windows takes {microseconds:.0f} µs of CPU a record; {megabytes:.0f} MB")
+    print(f"{build.name}: the first pass takes {microseconds:.0f} µs of CPU a record; {megabytes:.0f} MB")
     worker.kill()
     restore(pipeline, build, "after SIGKILL").stop()
     restore(pipeline, build, "after SIGTERM")

@@ -65,12 +65,13 @@ def report(title: str, workers: list[Worker], samples: np.ndarray) -> None:
         return sum(worker.metric(name, **labels) for worker in workers)
 
     alerts = total("inlier_alerts_total")
+    skipped = total("inlier_repairs_total", status="skipped")
     scored = total("inlier_score_duration_seconds_count")
     print(
         f"{title}: {rate(samples):,.0f} records/s, {cpu / records * 1e6:.0f} µs of CPU a record "
         f"(scoring {total('inlier_score_duration_seconds_sum') / scored * 1e6:.0f}, "
         f"repairs {total('inlier_repair_duration_seconds_sum') / scored * 1e6:.0f}); "
-        f"{alerts / scored:.2%} alerts, {total('inlier_repairs_total', status='skipped'):.0f} repairs skipped; "
+        f"{alerts / scored:.2%} alerts, {skipped:.0f} repairs skipped; "
         f"{samples[0, 2] / 1e6:.0f} MB resident at first, and {samples[-1, 2] / 1e6:.0f} at last",
         flush=True,
     )

@@ -13,7 +13,17 @@ from numba import uint64
 from explainer.index.graph import UNLISTED, Graph, K
 from explainer.index.sketch import largest_bound_within
 from explainer.kernels.compiled import Floats, inline_kernel
-from explainer.kernels.simd import BLOCK, at_most, below, block_of, count_bits, least, load_block, smaller, where
+from explainer.kernels.simd import (
+    BLOCK,
+    at_most,
+    below,
+    block_of,
+    count_bits,
+    least,
+    load_block,
+    smaller,
+    where,
+)
 
 
 @inline_kernel

@@ -42,6 +42,7 @@ class NeighbourIndex:
         self.capacity = capacity
         self.floor = float(floor)
         self.numeric = features - categorical
+        self._count = 0
         self._allocate(np.empty((0, features)), np.ones(features))
 
     def __len__(self) -> int:
@@ -58,9 +59,6 @@ class NeighbourIndex:
         end = head + self._count
         return np.concatenate([rows[head:end], rows[: max(end - len(rows), 0)]])
 
-    def oldest(self) -> Floats:
-        return self.graph.rows[self.graph.sizes[HEAD]].copy()
-
     def score(self, x: Floats) -> float:
         """The LOF of x as a member of window + [x]; NaN if the window is empty.
 
@@ -74,7 +72,9 @@ class NeighbourIndex:
         if slots > 2 * _SLOTS_PER_TASK:
             with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
                 starts = range(0, slots, _SLOTS_PER_TASK)
-                list(threads.map(lambda start: _list_all(self.handle, start, start + _SLOTS_PER_TASK), starts))
+                list(
+                    threads.map(lambda start: _list_all(self.handle, start, start + _SLOTS_PER_TASK), starts)
+                )
         return member_scores(self.listed())
 
     def k_distances(self) -> Floats:

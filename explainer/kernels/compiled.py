@@ -9,8 +9,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from explainer.kernels.cache import KernelFiles
 from explainer.kernels.linking import link_inline, link_shared, load_callees
-from explainer.kernels.stamps import source_stamp
 
 Floats = NDArray[np.float64]
 Slots = NDArray[np.int32]
@@ -51,13 +51,10 @@ def shared_kernel(signature: Any, *, makes_arrays: bool = False) -> Callable[[_F
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
     jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     dispatcher = jit(function)
+    dispatcher._cache._cache_file = KernelFiles(dispatcher._cache._cache_file, function)
     compile_or_load = dispatcher.compile
 
     def compile_after_callees(signature: Any) -> Any:
-        # Numba stamps a cached kernel with its own file alone, and so would keep running the old code
-        # of a kernel that it calls in another file. Stamp it with those files too.
-        if cache_file := getattr(dispatcher._cache, "_cache_file", None):
-            cache_file._source_stamp = source_stamp(function.__module__, function.__code__.co_filename)
         load_callees(function)
         return compile_or_load(signature)
 

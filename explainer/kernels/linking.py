@@ -22,6 +22,7 @@ from numba.extending import lower_builtin
 Function = Callable[..., Any]
 
 _loaders: dict[Function, Callable[[], None]] = {}
+_shared: dict[Function, tuple[Dispatcher, Signature]] = {}
 
 
 class _Fragment(JITCodeLibrary):
@@ -60,7 +61,8 @@ def link_inline(function: Function) -> None:
 
 def link_shared(function: Function, signature: Signature, dispatcher: Dispatcher) -> None:
     """Let kernels call the function, which then runs the dispatcher's one compiled copy."""
-    symbol = f"inlier.{function.__module__}.{function.__qualname__}"
+    symbol = _symbol(function)
+    _shared[function] = dispatcher, signature
 
     @cache
     def load() -> None:
@@ -94,6 +96,21 @@ def load_callees(function: Function) -> None:
             load_callees(callee.py_func)
         elif isinstance(callee, FunctionType) and callee in _loaders:
             _loaders[callee]()
+
+
+def shared_dispatcher(function: Any) -> tuple[Dispatcher, Signature]:
+    return _shared[function]
+
+
+def stop_loading_callees() -> None:
+    """Let a kernel be compiled before those that it calls. The process can then run none of them."""
+    for function in _shared:
+        binding.add_symbol(_symbol(function), 1)
+    _loaders.clear()
+
+
+def _symbol(function: Function) -> str:
+    return f"inlier.{function.__module__}.{function.__qualname__}"
 
 
 def _register(function: Function, signature_for: Callable[[Any], Signature], emit: Function) -> None:

@@ -100,7 +100,7 @@ class AdaptiveDetector:
     ) -> NormalRecords | ScoredPoint:
         """Process the first of the rows, and more if they are normal.
 
-        Outside a fault, little that a score depends on changes within a block, so records are scored together.
+        Outside a fault, little that a score depends on changes within a block, so they are scored together.
         """
         if self._seed:
             self._fit_seed(self._seed)

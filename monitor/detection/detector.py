@@ -37,10 +37,11 @@ class NormalRecords(NamedTuple):
     rows: Floats
     scores: list[float]
     threshold: float
-    index: NeighbourIndex
+    window: NeighbourIndex
 
     def point(self, row: int) -> ScoredPoint:
-        return ScoredPoint(self.scores[row], self.threshold, "record", self.rows[row], self.index, self.index)
+        window = self.window
+        return ScoredPoint(self.scores[row], self.threshold, "record", self.rows[row], window, window)
 
 
 Result = NormalRecords | ScoredPoint | None

@@ -151,7 +151,9 @@ class Scorer:
 
     def describe_normal(self, seen: Observations, history: SensorHistory) -> NormalRecords:
         record = self._baseline.modes[seen.mode].record
-        return NormalRecords(seen.rows, seen.scores[0].tolist(), self.threshold(record, history), record.index)
+        return NormalRecords(
+            seen.rows, seen.scores[0].tolist(), self.threshold(record, history), record.index
+        )
 
     def describe(self, outlier: Outlier, seen: Observations) -> ScoredPoint:
         """What was scored, in the user's units."""

@@ -6,12 +6,14 @@ from connectors.events import Alert, Event, Repair, Resolution, describe_source
 from connectors.parsing.times import format_time
 from connectors.records import Record
 from explainer.kernels.compiled import Floats
-from monitor.engine.incidents import Incident, event_id
+from monitor.engine.advice import Advice
+from monitor.engine.incidents import Incident, event_id, repaired_departure
+from monitor.engine.key_state import KeyState
 from monitor.engine.outcome import Outcome
 from monitor.engine.sensor import Sensor
-from monitor.engine.similar import Notes, find_departure
+from monitor.engine.similar import Notes
 from monitor.features.layout import Layout
-from monitor.repairs.stream import AlertRepairs, repair_alert
+from monitor.repairs.stream import AlertRepairs
 from monitor.settings import Settings
 
 _SKIPPED = Repair(status="skipped", summary="repair skipped: the monitor is overloaded", reason="overload")
@@ -21,7 +23,7 @@ def add_alert(
     outcome: Outcome,
     record: Record,
     sensor: Sensor,
-    layout: Layout,
+    state: KeyState,
     settings: Settings,
     skip_repairs: bool,
     timer: Callable[[], float],
@@ -30,17 +32,15 @@ def add_alert(
     """For an outcome whose score is above its threshold. An incident's first repair is never skipped."""
     scored = outcome.scored
     assert scored
+    layout = state.layout
     time = outcome.time
     filled = outcome.filled
     incident = sensor.incident
     started = timer()
     if incident and skip_repairs:
-        repairs = AlertRepairs(_SKIPPED, [], incident.repair_state, None)
+        repairs, far_out = Advice(AlertRepairs(_SKIPPED, [], incident.repair_state, None), {})
     else:
-        repair_state = incident and incident.repair_state
-        repairs = repair_alert(
-            scored, layout, settings, filled, repair_state, settings.method, settings.controls
-        )
+        repairs, far_out = state.advise(scored, layout, settings, filled, incident)
     outcome.alert = True
     outcome.kinds = layout.kinds
     outcome.still_valid = repairs.still_valid
@@ -74,7 +74,7 @@ def add_alert(
     else:
         incident = sensor.incident = Incident.begin(alert, sensor.records, time)
         incident.detector_records = sensor.history.records, sensor.history.records
-        incident.departure = find_departure(alert, scored, layout)
+        incident.departure = repaired_departure(alert, layout.kinds) | far_out
         outcome.events.append(incident.opened(notes.most_alike(incident.departure, scored, layout)))
     incident.repair_state = repairs.repair_state
 

@@ -10,7 +10,7 @@ from connectors.records import Record, Refused, Rejection, Source
 from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.engine.alerts import add_alert, resolve_incident
 from monitor.engine.expiry import end_silent_incidents, expire_sensors, silence_limit
-from monitor.engine.feedback import Answer, Application, NotApplied, explain_no_target, find_targets
+from monitor.engine.feedback import Answer, apply_feedback
 from monitor.engine.intake import Intake
 from monitor.engine.key_state import KeyState
 from monitor.engine.outcome import Outcome, RoutineOutcome
@@ -57,9 +57,16 @@ class Engine:
         if not (reference is None or isinstance(reference, Reference)):
             reference = Reference(settings, reference)
         self.reference = reference
+        self._intake = Intake(settings)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget every record."""
+        settings = self.settings
+        self.unsaved.clear()
+        self.notices.clear()
         self.states: dict[str, KeyState] = {}
         self._warnings = InputWarnings(settings, self.notices)
-        self._intake = Intake(settings)
         self.silence = None if settings.plain else SilenceWatch(settings, self.states, self.unsaved)
         self._notes = Notes(self.states, settings.zone)
         self.clock = 0.0
@@ -184,7 +191,7 @@ class Engine:
         window_key, state, sensor, steps = run
         result, row = next(steps)
         time = record.time
-        if type(result) is NormalRecords:
+        if isinstance(result, NormalRecords):
             # The common case, kept quick: `_build_outcome` where none of its conditions holds.
             if (
                 (time is None or sensor.time is None or 0 <= time - sensor.time <= _LONG_STEP)
@@ -201,7 +208,7 @@ class Engine:
                     self._add_health(outcome, state, sensor, record.source, time)
             else:
                 outcome = self._build_outcome(window_key, state, sensor, record, time, result.point(row))
-        elif result is ALONE:
+        elif result == ALONE:
             return self.process(record)
         else:
             outcome = self._build_outcome(window_key, state, sensor, record, time, result)
@@ -238,14 +245,7 @@ class Engine:
         if scored is not None:
             if scored.score > scored.threshold:
                 add_alert(
-                    outcome,
-                    record,
-                    sensor,
-                    state.layout,
-                    settings,
-                    self.skip_repairs,
-                    self._timer,
-                    self._notes,
+                    outcome, record, sensor, state, settings, self.skip_repairs, self._timer, self._notes
                 )
             else:
                 sensor.quiet_score = scored.score, scored.threshold
@@ -290,23 +290,12 @@ class Engine:
         Feedback for all keys goes to `most_windows` at a time; repeat it until the answer `is_last`.
         `until` is the event time at which a snooze ends, if that is on record.
         """
-        targets = find_targets(self.states, feedback, self.clock)
-        if not targets:
-            return explain_no_target(self.states, feedback)
-        windows = list(dict.fromkeys(target.window_key for target in targets))
-        chosen = set(windows[:most_windows])
-        answer = Answer("applied", "", [], [], is_last=len(chosen) == len(windows))
-        for target in (each for each in targets if each.window_key in chosen):
-            application = Application(target, feedback, self.clock, source, until)
-            try:
-                detail = application.run()
-            except NotApplied as reason:
-                return Answer("refused", str(reason), [], [])
-            answer.events.extend(application.events)
-            answer.places.append(application.place)
-            self.unsaved.add(target.window_key)
-            self._notes.include(target.window_key, target.sensor)
-        return answer._replace(detail=detail)
+
+        def note_change(window_key: str, sensor: Sensor) -> None:
+            self.unsaved.add(window_key)
+            self._notes.include(window_key, sensor)
+
+        return apply_feedback(self.states, feedback, self.clock, source, most_windows, until, note_change)
 
     def pass_time(
         self, seconds: float, source: Source | None = None, feed: Sequence["Engine"] = ()

@@ -1,5 +1,6 @@
 """What each verdict of an operator does to a key."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from connectors.events import Event
@@ -42,6 +43,34 @@ class Target(NamedTuple):
     window_key: str
     state: KeyState
     sensor: Sensor
+
+
+def apply_feedback(
+    states: dict[str, KeyState],
+    feedback: Feedback,
+    clock: float,
+    source: Source | None,
+    most_windows: int | None,
+    until: float | None,
+    note_change: Callable[[str, Sensor], None],
+) -> Answer:
+    """See `Engine.feedback`."""
+    targets = find_targets(states, feedback, clock)
+    if not targets:
+        return explain_no_target(states, feedback)
+    windows = list(dict.fromkeys(target.window_key for target in targets))
+    chosen = set(windows[:most_windows])
+    answer = Answer("applied", "", [], [], is_last=len(chosen) == len(windows))
+    for target in (each for each in targets if each.window_key in chosen):
+        application = Application(target, feedback, clock, source, until)
+        try:
+            detail = application.run()
+        except NotApplied as reason:
+            return Answer("refused", str(reason), [], [])
+        answer.events.extend(application.events)
+        answer.places.append(application.place)
+        note_change(target.window_key, target.sensor)
+    return answer._replace(detail=detail)
 
 
 def find_targets(states: dict[str, KeyState], feedback: Feedback, clock: float) -> list[Target]:

@@ -12,6 +12,7 @@ from explainer.kernels.compiled import Floats
 from monitor.detection.adaptive import DELAY, AdaptiveDetector
 from monitor.detection.detector import Detector, Result, ScoredPoint
 from monitor.detection.plain import PlainDetector
+from monitor.engine.advice import advise
 from monitor.engine.feature_changes import can_resume_inference, find_changes, with_new_names
 from monitor.engine.incidents import IncidentOutline
 from monitor.engine.sensor import Sensor
@@ -52,6 +53,7 @@ class KeyState:
         self._holds = settings.holds_missing
         self._watches_health = not settings.plain
         self.sensors: dict[str, Sensor] = {}
+        self.advise = advise  # replaced along with the detector, where another process has the window
         self._before_reset: dict[str, Any] | None = None  # a snapshot, with its format and the reset's place
         self._forget_window()
 
@@ -148,7 +150,7 @@ class KeyState:
     def process_all(
         self, sensor: Sensor, rows: Floats, times: Sequence[float | None]
     ) -> tuple[int, Iterable[Result]]:
-        """Take whole rows up to the first that casts doubt on a feature. Returns how many, and the results."""
+        """Take whole rows up to one that casts doubt on a feature. Returns how many, and the results."""
         assert self.detector
         count = sensor.health.observe_all(rows, self.layout) if self._watches_health else len(rows)
         if not count:

@@ -8,35 +8,19 @@ import math
 from collections.abc import Iterator, Mapping
 from datetime import tzinfo
 
-import numpy as np
-
-from connectors.events import Alert, Similar
+from connectors.events import Similar
 from connectors.parsing.times import format_time
 from connectors.parsing.zones import show_day
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.answers import Given
-from monitor.engine.incidents import Departure, repaired_departure
+from monitor.engine.incidents import Departure
 from monitor.engine.key_state import KeyState
 from monitor.engine.sensor import Sensor
 from monitor.features.layout import Layout
-from monitor.features.offsets import medians
 
 _ALIKE = 0.85  # the least cosine. One feature, against two that are equally far out, has 0.71
-_UNUSUAL = 2.5  # standard deviations
-_MOST_FEATURES = 16
 _CATEGORY_SIZE = 5.0  # standard deviations that a wrong category counts as
 _LEAST_SPREAD = 1e-3  # of a departure, for a feature that has never varied
-
-
-def find_departure(alert: Alert, scored: ScoredPoint, layout: Layout) -> Departure:
-    """From its median for each feature that is far out, and from its repaired value for any other."""
-    rows = scored.readings.rows()[:, : layout.numeric]
-    offsets = scored.x[: layout.numeric] - medians(rows)
-    offsets[[column for column in scored.unlearned if column < layout.numeric]] = 0.0
-    sizes = np.abs(offsets) / np.maximum(rows.std(axis=0), np.finfo(float).eps)
-    unusual = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > _UNUSUAL]
-    departure: Departure = {layout.names[column]: offsets.item(column) for column in unusual[:_MOST_FEATURES]}
-    return repaired_departure(alert, layout.kinds) | departure
 
 
 class Notes:

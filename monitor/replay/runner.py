@@ -1,8 +1,7 @@
 """Drives the engine over a finite stream, for `replay` and `demo`."""
 
-import gc
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, closing
 
 from connectors.events import Event, SensorEvent, encode
 from connectors.outputs import ScoresFile, create_binary
@@ -11,7 +10,9 @@ from connectors.records import InputError, Record, Rejection
 from monitor.compilation import announcing_compilation
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
+from monitor.garbage import rare_collections
 from monitor.replay.batches import in_batches
+from monitor.replay.cores import Inputs, Judged, judge_on_cores
 from monitor.replay.feedback import ScheduledFeedback
 from monitor.replay.incident_lines import IncidentLines
 from monitor.replay.summary import Summary
@@ -33,14 +34,19 @@ def run_replay(
     *,
     live: bool = False,
     feedback: ScheduledFeedback | None = None,
+    read_again: Callable[[], Inputs] | None = None,
 ) -> Summary:
     """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told.
 
-    `live` inputs may pause, so none is read before its turn.
+    `live` inputs may pause, so none is read before its turn. With `read_again`, other cores may take part,
+    and observers must not look at an alert's window.
     """
     summary = Summary()
     incident_lines = IncidentLines(engine.settings.zone)
-    batches = ([item] for item in inputs) if live else in_batches(iter(inputs), lambda: engine.window_count)
+    if read_again and not (live or feedback or engine.settings.assembles):
+        judged = judge_on_cores(engine, iter(inputs), read_again)
+    else:
+        judged = _judge(engine, iter(inputs), live, feedback)
 
     def take(outcome: Outcome) -> None:
         summary.add(outcome)
@@ -55,14 +61,13 @@ def run_replay(
         take(outcome)
 
     try:
-        with announcing_compilation(), _rare_collections():
-            for batch in batches:
-                for item, outcome in zip(batch, (feedback or engine).process_all(batch), strict=True):
-                    summary.rows += 1
-                    for observe in observers:
-                        observe(item, outcome)
-                    if not outcome.is_routine or engine.notices:
-                        take(outcome)
+        with announcing_compilation(), rare_collections(), closing(judged):
+            for item, outcome in judged:
+                summary.rows += 1
+                for observe in observers:
+                    observe(item, outcome)
+                if not outcome.is_routine or engine.notices:
+                    take(outcome)
             for outcome in engine.finish():
                 take_unprompted(outcome)
     except (KeyboardInterrupt, InputError, OSError) as error:
@@ -70,15 +75,9 @@ def run_replay(
     return summary
 
 
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """By default every batch would set off the garbage collector, which would find nothing."""
-    usual = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
+def _judge(engine: Engine, inputs: Inputs, live: bool, feedback: ScheduledFeedback | None) -> Judged:
+    for batch in ([item] for item in inputs) if live else in_batches(inputs, lambda: engine.window_count):
+        yield from zip(batch, (feedback or engine).process_all(batch), strict=True)
 
 
 def _print_outcome(outcome: Outcome, engine: Engine, incident_lines: IncidentLines, summary: Summary) -> None:

@@ -41,7 +41,6 @@ def preload_kernels(settings: Settings, stop: threading.Event) -> None:
                 list(engine.process_all(records))
         if settings.method != "sparse":
             _preload_search(settings, rows[:-_FAULTY_ROWS])
-    gc.set_threshold(100_000)
     gc.freeze()  # numba's objects are many and permanent; walking them would pause scoring
 
 

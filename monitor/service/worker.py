@@ -117,7 +117,9 @@ class Worker:
     def _poll(self) -> None:
         now = time.monotonic()
         busy = any(each.backlog and each.retry_at <= now for each in self._partitions.values())
-        batches = self._member.poll(0.001 if busy and self._member.membership else _TURN_SECONDS, _POLL_RECORDS)
+        batches = self._member.poll(
+            0.001 if busy and self._member.membership else _TURN_SECONDS, _POLL_RECORDS
+        )
         while self._member.handovers:
             gained, numbers = self._member.handovers.popleft()
             if gained:

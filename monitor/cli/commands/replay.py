@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain
 
 from connectors.files.context import is_regular_file
@@ -65,7 +66,8 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     refuse_overwriting([arguments.file, arguments.config, reference_path, arguments.feedback], outputs)
     refuse_unwritable(outputs)
     webhooks = ReplayWebhooks(config.get(WebhookOptions), arguments.send_to)
-    inputs = read_file(arguments.file, columns_of(settings, arguments.label, reference), config)
+    read = partial(read_file, arguments.file, columns_of(settings, arguments.label, reference), config)
+    inputs = read()
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
@@ -90,6 +92,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
             observers,
             live=not is_regular_file(arguments.file),
             feedback=feedback,
+            read_again=None if arguments.report else partial(read, tell=lambda _: None),
         )
         summary.labels = labels
         if arguments.report:

@@ -1,0 +1,40 @@
+"""All that an alert needs from the window in which it was scored."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.detection.detector import ScoredPoint
+from monitor.engine.incidents import Departure, Incident
+from monitor.features.layout import Layout
+from monitor.features.offsets import medians
+from monitor.repairs.stream import AlertRepairs, repair_alert
+from monitor.settings import Settings
+
+_UNUSUAL = 2.5  # standard deviations
+_MOST_FEATURES = 16
+
+
+class Advice(NamedTuple):
+    """An alert's repairs and, if it opens an incident, how far each outlying feature is from its median."""
+
+    repairs: AlertRepairs
+    far_out: Departure
+
+
+def advise(
+    scored: ScoredPoint, layout: Layout, settings: Settings, filled: Sequence[str], incident: Incident | None
+) -> Advice:
+    repair_state = incident and incident.repair_state
+    repairs = repair_alert(scored, layout, settings, filled, repair_state, settings.method, settings.controls)
+    return Advice(repairs, {} if incident else _far_out(scored, layout))
+
+
+def _far_out(scored: ScoredPoint, layout: Layout) -> Departure:
+    rows = scored.readings.rows()[:, : layout.numeric]
+    offsets = scored.x[: layout.numeric] - medians(rows)
+    offsets[[column for column in scored.unlearned if column < layout.numeric]] = 0.0
+    sizes = np.abs(offsets) / np.maximum(rows.std(axis=0), np.finfo(float).eps)
+    unusual = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > _UNUSUAL]
+    return {layout.names[column]: offsets.item(column) for column in unusual[:_MOST_FEATURES]}
