@@ -49,6 +49,7 @@ class Member(ConsumerRebalanceListener):
             # A fetch that waits on idle partitions holds up the next one for a busy partition.
             fetch_max_wait_ms=fetch_max_wait_ms,
             fetch_max_bytes=16 << 20,
+            max_partition_fetch_bytes=4 << 20,
             retry_backoff_ms=20,
         )
         unpack_whole_batches(self.consumer)

@@ -94,13 +94,13 @@ def _unpack(batch: DefaultRecordBatch, partition: TopicPartition) -> list[Consum
     messages = []
     for _ in range(batch.records_count):
         start = at
-        length, at = decode_varint(data, at)
+        length, at = _varint(data, at)
         end = at + length
-        elapsed, at = decode_varint(data, at + 1)
-        step, at = decode_varint(data, at)
-        size, at = decode_varint(data, at)
+        elapsed, at = _varint(data, at + 1)
+        step, at = _varint(data, at)
+        size, at = _varint(data, at)
         key = None if size < 0 else data[at : (at := at + size)]
-        size, at = decode_varint(data, at)
+        size, at = _varint(data, at)
         value = None if size < 0 else data[at : (at := at + size)]
         headers = []
         if data[at] or at + 1 != end:  # it has headers, or is malformed
@@ -113,3 +113,13 @@ def _unpack(batch: DefaultRecordBatch, partition: TopicPartition) -> list[Consum
     if at != len(data):
         raise ValueError("it is longer than its messages")
     return messages
+
+
+def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """A number and the place after it. Most are positive, and of one byte or two."""
+    low = data[at]
+    if not low & 0x81:
+        return low >> 1, at + 1
+    if not low & 1 and (high := data[at + 1]) < 0x80:
+        return (low >> 1) - 64 + (high << 6), at + 2
+    return decode_varint(data, at)

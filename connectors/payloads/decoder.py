@@ -1,7 +1,10 @@
 """Tells a message's format from its content, and decodes it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from copy import copy
+from itertools import repeat
+from operator import contains, methodcaller
+from typing import Any, cast
 
 import orjson
 
@@ -84,6 +87,30 @@ class Decoder:
             return [self._apply_settings(item) for item in items]
         except Refused as refusal:
             return [refusal.at(source)]
+
+    def decode_flat(
+        self, values: Sequence[bytes | None], keys: Sequence[bytes | None], sources: Iterable[Source]
+    ) -> list[Record | Rejection] | None:
+        """As `decode` for each message, in half the time. None unless all are of its common case."""
+        if self._has_registry or not all(values):
+            return None
+        texts = cast(Sequence[bytes], values)
+        if max(map(len, texts)) >= SURELY_FEW_FIELDS or any(map(methodcaller("rfind", _OPEN_OBJECT), texts)):
+            return None
+        if any(map(contains, texts, repeat(_OPEN_ARRAY))):
+            return None
+        try:
+            fields = [*map(orjson.loads, texts)]
+        except orjson.JSONDecodeError:
+            return None
+        names = {key: key.decode("utf-8", "backslashreplace") for key in set(keys) if key}
+        parts = zip(fields, sources, map(names.get, keys), repeat(None))  # type: ignore[arg-type]
+        records: list[Any] = [*map(_new_tuple, repeat(Record), parts)]
+        if self._values_stay_as_sent and all(
+            all(map(contains, fields, repeat(name))) for name in self._named_fields
+        ):
+            return records
+        return [*map(self._apply_settings, records)]
 
     def _offer_to_formats(self, message: Message) -> list[Record | Rejection]:
         if len(message.value) > MAX_RECORD_BYTES:

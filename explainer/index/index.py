@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,18 +43,26 @@ class NeighbourIndex:
         self.capacity = capacity
         self.floor = float(floor)
         self.numeric = features - categorical
+        self.weights = np.ones(features)
         self._count = 0
-        self._allocate(np.empty((0, features)), np.ones(features))
+        self._loaded: Floats | None = np.empty((0, features))  # the rows, until there is a graph
 
     def __len__(self) -> int:
         return self._count
 
-    @property
-    def weights(self) -> Floats:
-        return self.graph.weights
+    @cached_property
+    def graph(self) -> Graph:
+        """Made when it is first needed, since many windows are loaded and never scored against."""
+        return self._allocate(self.rows())
+
+    @cached_property
+    def handle(self) -> Handle:
+        return handle_of(self.graph)
 
     def rows(self) -> Floats:
         """A copy of the window, oldest first."""
+        if self._loaded is not None:
+            return self._loaded.copy()
         rows = self.graph.rows
         head = self.graph.sizes[HEAD]
         end = head + self._count
@@ -126,7 +135,11 @@ class NeighbourIndex:
 
     def load(self, rows: Floats) -> None:
         """Replace the window. Neighbours are listed as they are needed, so this takes no scan."""
-        self._allocate(rows[-self.capacity :], self.weights)
+        self._loaded = np.array(rows[-self.capacity :], np.float64, order="C")
+        self._count = len(self._loaded)
+        self.weights = self.weights.copy()
+        for name in "graph", "handle":
+            self.__dict__.pop(name, None)
 
     def keep(self, positions: np.ndarray) -> None:
         """Remove all rows but these, which are in order. Most neighbour lists are kept."""
@@ -139,18 +152,20 @@ class NeighbourIndex:
         self._count = len(positions)
 
     def set_weights(self, weights: Floats) -> None:
-        self.graph.weights[:] = weights
+        self.weights[:] = weights
+        if self._loaded is not None:
+            return
         self.graph.radius2[:] = self.graph.k_distance2[:] = UNLISTED
         self.graph.expires[:] = -1
         self.graph.widest2[:] = np.inf
         _rebuild_sketch(self.handle)
 
     def set_floor(self, floor: float) -> None:
-        if floor != self.floor:
-            if not self.floor:  # without one, they are not kept up to date
+        old, self.floor = self.floor, float(floor)
+        if floor != old and self._loaded is None:
+            if not old:  # without one, they are not kept up to date
                 self.graph.widest2[:] = np.inf
-            self.floor = float(floor)
-            self.graph: Graph = self.graph._replace(floor=self.floor)
+            self.graph = self.graph._replace(floor=self.floor)
             self.handle = handle_of(self.graph)
 
     def with_rows(self, rows: Floats) -> "NeighbourIndex":
@@ -159,15 +174,18 @@ class NeighbourIndex:
         other = NeighbourIndex(
             features, self.k, max(len(rows), 1), floor=self.floor, categorical=features - self.numeric
         )
-        other._allocate(rows, self.weights)
+        other.load(rows)
+        other.set_weights(self.weights)
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "graph": (self.rows(), self.weights), "handle": None}
+        settings = {name: getattr(self, name) for name in ("k", "capacity", "floor", "numeric")}
+        return settings | {"graph": (self.rows(), self.weights)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._allocate(*state["graph"])
+        rows, self.weights = state["graph"]
+        self.load(rows)
 
     def _count_one_more(self) -> None:
         self._count += 1
@@ -177,18 +195,18 @@ class NeighbourIndex:
     def _grow(self, count: int) -> None:
         """Make room for so many rows and more. The lists are kept unless rows have been evicted."""
         old = self.graph
-        self._allocate(self.rows(), self.weights, count)
+        self._allocate(self.rows(), count)
         for name in () if old.sizes[HEAD] else _LIST_ARRAYS:
             getattr(self.graph, name)[: self._count] = getattr(old, name)[: self._count]
 
-    def _allocate(self, rows: Floats, weights: Floats, expected: int = 0) -> None:
+    def _allocate(self, rows: Floats, expected: int = 0) -> Graph:
         """Make a ring with room for the rows to double, so that a key with few rows stays small."""
         self._count, features = rows.shape
         slots = (min(2 * max(self._count, expected), self.capacity) // BLOCK + 1) * BLOCK
         width = -(-(self.k + max(self.k // 2, 4) + 1) // 8) * 8
         self.graph = Graph(
             rows=aligned((slots, features), np.float64),
-            weights=np.array(weights, np.float64),
+            weights=self.weights,
             sketch=aligned((slots // BLOCK, features, BLOCK), np.float32, np.inf),
             centre=np.zeros(features),
             neighbours=aligned((slots, width), np.int32),
@@ -201,8 +219,10 @@ class NeighbourIndex:
             floor=self.floor,
         )
         self.graph.rows[: self._count] = rows
+        self._loaded = None
         self.handle = handle_of(self.graph)
         _rebuild_sketch(self.handle)
+        return self.graph
 
 
 @in_place_kernel

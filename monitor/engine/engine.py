@@ -332,13 +332,6 @@ class Engine:
         for state in self.states.values():
             yield from (sensor.incident.latest for sensor in state.sensors.values() if sensor.incident)
 
-    def window_key(self, record: Record) -> str | None:
-        """The key of the window that a record belongs to; None if it has no usable key."""
-        try:
-            return identify(record, self.settings)[0]
-        except Refused:
-            return None
-
     def snapshot(self, key: str) -> dict[str, Any] | None:
         """A key's state as JSON values and arrays; None if it has none."""
         state = self.states.get(key)

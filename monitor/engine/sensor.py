@@ -162,6 +162,12 @@ class Sensor:
         self.records += 1
         return clock
 
+    def start_clock(self, clock: float) -> None:
+        """Let a sensor that has had no record since it was restored count as restored at this moment."""
+        self.last_seen = self.last_input = self.reporting.heard_at = clock
+        if self.snooze:
+            self.snooze.ends_at = clock + self.snooze.left
+
     def recent_rows(self) -> list[Floats]:
         """Those that may yet be learned, or fill in a missing value."""
         rows = self.history.rows()

@@ -19,6 +19,7 @@ from connectors.records import KafkaOffset, Record, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.reference import Reference
+from monitor.service.batches import Batch, take_batch
 from monitor.service.feedback import FeedbackReader, Inbox
 from monitor.service.overload import RepairBudget
 from monitor.service.results import Counts, Results
@@ -37,7 +38,6 @@ _LONGEST_RETRY_SECONDS = 30
 _REJECTION_LOG_SECONDS = 60
 _WARMUP_LOG_SECONDS = 600
 _WINDOWS_PER_FEEDBACK = 20  # in one commit, which has to carry their snapshots
-_new_tuple = tuple.__new__  # calling a NamedTuple runs Python code, and takes twice as long
 
 
 class PartitionContext(NamedTuple):
@@ -66,14 +66,6 @@ class SchemaWait(NamedTuple):
 
     detail: str
     since: float
-
-
-class _Batch(NamedTuple):
-    """Records and rejections that are scored together."""
-
-    items: list[Record | Rejection]
-    origins: list[ConsumerRecord]  # the message of each
-    end: int  # the offset after the last message, which may have held no item
 
 
 class Partition:
@@ -234,29 +226,18 @@ class Partition:
         self.needs_checkpoint = False
         return Contribution(results.counts, new_keys)
 
-    def _decode(self) -> _Batch:
+    def _decode(self) -> Batch:
         """Take a batch off the backlog. It ends early at a message that must wait, or at the next stop."""
-        items: list[Record | Rejection] = []
-        origins: list[ConsumerRecord] = []
-        position = self.position
-        backlog = self.backlog
-        decode = self._decoder.decode
         end = self.recovery.end if self.recovery else self._feedback_offset
-        while backlog and len(items) < self._batch_size and (message := backlog[0]).offset < end:
-            source = _new_tuple(KafkaOffset, (self._topic, self.number, message.offset, message.timestamp))
-            try:
-                decoded = decode(message.value, message.key, source, message.headers)
-            except TryAgain as reason:
-                self._retry_later(message.offset, reason)
-                break
-            items += decoded
-            origins += [backlog.popleft()] * len(decoded)
-            position = message.offset + 1
+        batch, reason = take_batch(self.backlog, self._decoder, self._batch_size, end)
+        if batch.end is not None:
             self._retry_seconds = 0.0
             self.wait_for_schema = None
-        return _Batch(items, origins, position)
+        if reason:
+            self._retry_later(self.backlog[0].offset, reason)
+        return batch
 
-    def _process(self, batch: _Batch, now: float, behind: bool) -> int:
+    def _process(self, batch: Batch, now: float, behind: bool) -> int:
         """Returns the number of records."""
         if self.recovery:
             self._take_outcomes(self.recovery.feed(batch.items, now), behind)
@@ -269,7 +250,8 @@ class Partition:
             for item, outcome in zip(batch.items, outcomes, strict=True):
                 self._mixed_tags.see(item, outcome.key)
             self._collect_results(batch, outcomes, now)
-        self.position = batch.end
+        if batch.end is not None:
+            self.position = batch.end
         return len(batch.items)
 
     def _take_outcomes(self, outcomes: Iterator[Outcome], behind: bool) -> list[Outcome]:
@@ -283,7 +265,7 @@ class Partition:
                 self.engine.skip_repairs = behind and self._budget.spent
         return taken
 
-    def _collect_results(self, batch: _Batch, outcomes: list[Outcome], now: float) -> None:
+    def _collect_results(self, batch: Batch, outcomes: list[Outcome], now: float) -> None:
         store = self.store
         behind = store.behind
         rejections: list[Rejection] = []  # of one message, which has one dead letter

@@ -1,7 +1,7 @@
 """Brings saved windows up to date by scoring the records that they lack, and publishing nothing."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -11,6 +11,7 @@ from connectors.records import InputError, Record, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.reference import Reference
+from monitor.engine.runs import identify_all
 from monitor.service.state.plan import Plan
 from monitor.service.state.published import Published, reconcile
 from monitor.service.state.store import Saved, Store
@@ -53,30 +54,37 @@ class Recovery:
         )
         self.engine.recovering = True
 
-    def feed(self, items: Iterable[Record | Rejection], now: float) -> Iterator[Outcome]:
+    def feed(self, items: Sequence[Record | Rejection], now: float) -> Iterator[Outcome]:
         """Score those that the windows lack. Their sources give their offsets."""
         lacking: list[Record] = []
-        for item in items:
-            if not (isinstance(item, Record) and item.source):
+        restored: dict[int, str] = {}  # each key, by the place of its first record among those
+        for item, identity in zip(items, identify_all(items, self.engine.settings), strict=True):
+            if not (identity and isinstance(item, Record) and item.source):
                 continue
-            key = self.engine.window_key(item)
+            key = identity[0]
             offset = item.source.position
-            if key is None or offset < self._offsets.get(key, self._complete_until):
+            if offset < self._offsets.get(key, self._complete_until):
                 continue
-            if self._waiting and (key in self._waiting or key not in self._offsets):
-                # Not before now, or it would seem silent while the others' records were scored.
-                yield from self._score(lacking)
-                lacking = []
-                if key in self._waiting:
-                    self._restore(self.engine, key, self._waiting.pop(key).state)
-                else:
-                    self._restore_rest()  # whether a new key is admitted depends on how many there are
-            self._store.behind.setdefault(key, (offset, now))
+            if key in self._waiting:
+                self._restore(self.engine, key, self._waiting.pop(key).state)
+                restored[len(lacking)] = key
+            elif self._waiting and key not in self._offsets:
+                yield from self._score(lacking, restored)
+                lacking, restored = [], {}
+                self._restore_rest()  # whether a new key is admitted depends on how many there are
+            if key not in self._store.behind:
+                self._store.behind[key] = offset, now
             lacking.append(item)
-        yield from self._score(lacking)
+        yield from self._score(lacking, restored)
 
-    def _score(self, records: list[Record]) -> Iterator[Outcome]:
-        for outcome in self.engine.process_all(records):
+    def _score(self, records: list[Record], restored: Mapping[int, str]) -> Iterator[Outcome]:
+        engine = self.engine
+        outcomes = engine.process_all(records)
+        for place in range(len(records)):
+            if place in restored:  # or it would seem to have been silent during the others' records
+                for sensor in engine.states[restored[place]].sensors.values():
+                    sensor.start_clock(engine.clock)
+            outcome = next(outcomes)
             for event in outcome.all_events() if self._published else ():
                 if event.type in ("incident.opened", "incident.sensor_lost"):
                     self._openings[event.incident] = event

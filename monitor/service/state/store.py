@@ -18,12 +18,14 @@ from monitor.migrations import VERSION, migrate_key_state, migrate_settings
 from monitor.service.state.codec import pack, unpack
 from monitor.settings import Settings
 
-BYTES_PER_RECORD = 512
+BYTES_PER_RECORD = 1024
 """What each input record adds to the allowance for snapshots. More means shorter recoveries."""
 OVERDUE_SECONDS = 300
 """When a quiet key is saved regardless, long before retention takes its records."""
 
-_NEAR_OFFSETS = 1000  # a recovery this short is not worth a snapshot
+# A recovery this short is not worth a snapshot. It takes no longer than the scoring did.
+_NEAR_OFFSETS = 1000
+_NEAR_SECONDS = 4
 _OVERDUE_BYTES = 2 << 20  # in one commit, so that a wave of overdue keys does not delay alerts
 _BYTES_PER_FLUSH = 32 << 20
 _CHECKPOINT = "checkpoint"
@@ -151,7 +153,7 @@ class Store:
         extra = _BYTES_PER_FLUSH if flush else _OVERDUE_BYTES
         while self.behind:
             key, (offset, since) = next(iter(self.behind.items()))
-            if self._allowance > 0 and position - offset >= _NEAR_OFFSETS:
+            if self._allowance > 0 and position - offset >= _NEAR_OFFSETS and now - since >= _NEAR_SECONDS:
                 self._allowance -= self._save_key(engine, key, position, writes)
             elif extra > 0 and (flush or now - since > OVERDUE_SECONDS):
                 extra -= self._save_key(engine, key, position, writes)
