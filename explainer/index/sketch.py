@@ -18,6 +18,7 @@ from explainer.kernels.simd import (
     load_block,
     minus,
     plus,
+    plus_square,
     store,
     times,
     where,
@@ -95,8 +96,7 @@ def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> float:
         total = where(equal(load_block(sketch, first), np.inf), np.inf, block_of(float32(0.0)))
         for f in range(numeric):
             if not np.isnan(point[uint64(f)]):
-                difference = minus(load_block(sketch, first + f * BLOCK), point[uint64(f)])
-                total = plus(total, times(difference, difference))
+                total = plus_square(total, minus(load_block(sketch, first + f * BLOCK), point[uint64(f)]))
         for f in range(numeric, features):
             if not np.isnan(point[f]):
                 same = equal(load_block(sketch, first + f * BLOCK), point[f])

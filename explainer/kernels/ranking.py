@@ -87,23 +87,32 @@ def enclosing_bound(values: Floats, wanted: int, minima: Floats) -> float:
 def rank(slots: Slots, values: Floats, count: int, ranked_slots: Slots, ranked: Floats) -> None:
     """Sort the first `count` values and their slots into the other two arrays. Equals keep their order.
 
-    Each finds its place by counting the smaller ones. `values` needs room for whole blocks.
+    Each finds its place by counting those that go before it. `values` needs room for whole blocks.
     """
     for i in range(count, whole_blocks(count)):
         values[uint64(i)] = np.inf
-    # The outputs double as working memory.
-    equals_placed = ranked
-    order = ranked_slots
-    for i in range(uint64(count)):
-        equals_placed[i] = 0.0
+    # The outputs double as working memory. Counting and placing are separate loops, since some
+    # processors make every load wait until the addresses of earlier stores are known.
+    places = ranked_slots
+    order = ranked
+    total = 0
     for i in range(uint64(count)):
         place = 0
         for start in range(0, count, BLOCK):
             place += count_bits(below(load_block(values, start), values[i]))
-        order[uint64(place + int(equals_placed[uint64(place)]))] = i
-        equals_placed[uint64(place)] += 1.0
+        places[i] = place
+        total += place
+    if total < count * (count - 1) // 2:  # some are equal
+        for i in range(uint64(count)):
+            order[i] = 0.0
+        for i in range(uint64(count)):
+            shared = uint64(places[i])
+            places[i] += int(order[shared])
+            order[shared] += 1.0
+    for i in range(uint64(count)):
+        order[uint64(places[i])] = i
     for place in range(uint64(count)):
-        i = uint64(order[place])
+        i = uint64(int(order[place]))
         ranked_slots[place] = slots[i]
         ranked[place] = values[i]
 

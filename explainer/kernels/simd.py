@@ -139,6 +139,17 @@ larger = _arithmetic(lambda builder, a, b: builder.select(builder.fcmp_ordered("
 
 
 @intrinsic
+def plus_square(_: Any, total: Vector, vector: Vector) -> _Typed:
+    """It is rounded once or twice, whichever the processor does sooner. So it serves only for bounds."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        square = builder.fmul(arguments[1], arguments[1], flags=["contract"])
+        return builder.fadd(arguments[0], square, flags=["contract"])
+
+    return total(total, vector), emit
+
+
+@intrinsic
 def widen(_: Any, vector: Vector) -> _Typed:
     """From float32 to float64."""
     wide = Vector(types.float64, vector.count)

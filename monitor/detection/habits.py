@@ -1,6 +1,7 @@
 """Outliers that are familiar: those of the reference, of the warm-up, and of a schedule."""
 
 from enum import IntEnum
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from monitor.detection.columns import Columns
 from monitor.detection.outliers import (
     FIRST,
     LAST,
+    POINT,
     RUN,
     SENSOR,
     STANDING,
@@ -31,6 +33,9 @@ _JITTER_PER_GAP = 0.04  # by which a schedule's gaps may differ, for each gap be
 _MOST_GAPS = 7
 _CALENDAR_JITTER = 900  # seconds
 
+_Rows = dict[int, list[float]]
+"""Rows of the table by position, without their points. So few are quicker to go through as lists."""
+
 
 class Standing(IntEnum):
     """What it takes for a remembered outlier to make another one familiar."""
@@ -48,44 +53,56 @@ class Habits:
 
     def is_familiar(self, outlier: Outlier, episode: Episode, sensor: str) -> bool:
         """Whether it is a habit that has not gone on for over twice its usual time. It is remembered too."""
-        alike = find_alike(self.table, outlier)
-        rows = self.table[alike]
+        alike = self._alike(outlier)
         self._remember(outlier, episode, sensor, Standing.SEEN, alike)
-        if (episode.run <= 2 * rows[rows[:, STANDING] == int(Standing.KNOWN), RUN] + LASTING).any():
-            return True
-        in_time = episode.last - episode.first <= 2 * (rows[:, LAST] - rows[:, FIRST]) + LASTING
-        earlier = rows[
-            in_time & (rows[:, START] < episode.start) & (rows[:, STANDING] != int(Standing.KNOWN))
-        ]
-        starts = sorted(set(earlier[:, START].tolist()))
-        return len(starts) > 1 and (
-            Standing.WARM_UP in earlier[:, STANDING].tolist() or _is_due(starts, episode)
-        )
+        length = episode.last - episode.first
+        starts = set()
+        in_warmup = False
+        for row in alike.values():
+            if row[STANDING] == Standing.KNOWN:
+                if episode.run <= 2 * row[RUN] + LASTING:
+                    return True
+            elif row[START] < episode.start and length <= 2 * (row[LAST] - row[FIRST]) + LASTING:
+                starts.add(row[START])
+                in_warmup |= row[STANDING] == Standing.WARM_UP
+        return len(starts) > 1 and (in_warmup or _is_due(sorted(starts), episode))
 
     def remember(self, outlier: Outlier, episode: Episode, sensor: str, standing: Standing) -> None:
-        self._remember(outlier, episode, sensor, standing, find_alike(self.table, outlier))
+        self._remember(outlier, episode, sensor, standing, self._alike(outlier))
 
     def seen_between(self, sensor: str, first_record: int, last_record: int) -> Floats:
         table = self.table
         is_own = (table[:, STANDING] == Standing.SEEN) & (table[:, SENSOR] == number_for(sensor))
         return table[is_own & (table[:, FIRST] <= last_record) & (table[:, LAST] >= first_record)]
 
+    def _alike(self, outlier: Outlier) -> _Rows:
+        positions = find_alike(self.table, outlier)
+        return dict(zip(positions.tolist(), self.table[positions, :POINT].tolist(), strict=True))
+
     def _remember(
-        self, outlier: Outlier, episode: Episode, sensor: str, standing: Standing, alike: np.ndarray
+        self, outlier: Outlier, episode: Episode, sensor: str, standing: Standing, alike: _Rows
     ) -> None:
         table = self.table
-        own = table[:, STANDING] == int(standing)
-        if standing != Standing.KNOWN:
-            own &= (table[:, START] == episode.start) & (table[:, SENSOR] == number_for(sensor))
-        if len(same := alike[own[alike]]):
-            table[same, LAST] = episode.last
-            table[same, RUN] = np.maximum(table[same, RUN], episode.run)
+        is_known = standing == Standing.KNOWN
+        origin = episode.start, number_for(sensor)
+        same = [
+            position
+            for position, row in alike.items()
+            if row[STANDING] == standing and (is_known or (row[START], row[SENSOR]) == origin)
+        ]
+        for position in same:
+            table[position, LAST] = episode.last
+            table[position, RUN] = max(alike[position][RUN], episode.run)
+        if same:
             return
-        if standing != Standing.KNOWN and np.count_nonzero(own) >= _MOST_PER_EPISODE:
-            table = np.delete(table, np.argmin(np.where(own, table[:, LAST], np.inf)), axis=0)
-        table = np.vstack([table, as_row(outlier, episode, sensor, standing)])
-        peers = np.flatnonzero((table[:, STANDING] == Standing.SEEN) == (standing == Standing.SEEN))
-        self.table = np.delete(table, peers[:-_MOST_ROWS], axis=0)
+        standings = table[:, STANDING]
+        stays = np.ones(len(table), bool)
+        own = (standings == int(standing)) & (table[:, START] == origin[0]) & (table[:, SENSOR] == origin[1])
+        if not is_known and np.count_nonzero(own) >= _MOST_PER_EPISODE:
+            stays[np.argmin(np.where(own, table[:, LAST], np.inf))] = False
+        (peers,) = (stays & ((standings == int(Standing.SEEN)) == (standing == Standing.SEEN))).nonzero()
+        stays[peers[: 1 - _MOST_ROWS]] = False
+        self.table = np.concatenate([table[stays], as_row(outlier, episode, sensor, standing)[None]])
 
 
 def _is_due(starts: list[float], episode: Episode) -> bool:
@@ -93,11 +110,11 @@ def _is_due(starts: list[float], episode: Episode) -> bool:
 
     The more gaps agree, the more they may differ, so that chance is as unlikely to pass with any number.
     """
-    ages = episode.start - np.array(starts[::-1])
+    ages = [episode.start - start for start in reversed(starts)]
     for period in LENGTHS.values() if episode.timed else ():
-        if all(np.abs(ages - back).min() <= _CALENDAR_JITTER for back in (period, 2 * period)):
+        if all(any(abs(age - back) <= _CALENDAR_JITTER for age in ages) for back in (period, 2 * period)):
             return True
-    gaps = np.diff(ages[:_MOST_GAPS], prepend=0.0).tolist()
+    gaps = [older - newer for newer, older in pairwise([0.0, *ages[:_MOST_GAPS]])]
     return any(
         min(gaps[:count]) >= (1 - _JITTER_PER_GAP * (count - 2)) * max(gaps[:count])
         for count in range(2, len(gaps) + 1)

@@ -65,9 +65,13 @@ class Mode:
         self._new_summaries = []
 
     @property
+    def _has_new_columns(self) -> bool:
+        return 0 in self.learned.tolist()
+
+    @property
     def new_columns(self) -> list[int]:
         """Those of features that it has yet to learn, and which count for nothing meanwhile."""
-        return np.flatnonzero(self.learned == 0).tolist()
+        return [column for column, records in enumerate(self.learned.tolist()) if not records]
 
     def all_rows(self) -> list[Floats]:
         return [*(view.rows() for view in self.own_views), *(block.rows for block in self._examples)]
@@ -89,7 +93,7 @@ class Mode:
             for position, view in self.views.items():
                 if not view.is_smooth:
                     view.learn(block, block.scores[position])
-        if not self.learned.all():
+        if self._has_new_columns:
             self._examples.append(Observations.unscored(block.points))
             if sum(map(len, self._examples)) >= self._settings.warmup_rows:
                 self.replace(self.new_columns, self._examples)
@@ -102,7 +106,7 @@ class Mode:
 
     def accept(self, blocks: Sequence[Observations]) -> None:
         """Add a new normal to the old one."""
-        if not self.learned.all():
+        if self._has_new_columns:
             self.replace(self.new_columns, blocks)
         for block in blocks:
             self._add_to_history(block)
@@ -184,7 +188,7 @@ class Mode:
 
     def _add_to_history(self, block: Observations) -> None:
         self._new_summaries.append(summarise([block], self._columns.numeric))
-        self.learned += len(block) * (self.learned > 0)
+        self.learned += len(block) * (self.learned > 0) if self._has_new_columns else len(block)
         self.until_refit -= len(block)
 
     def snapshot(self) -> dict[str, Any]:

@@ -80,12 +80,13 @@ def as_row(outlier: Outlier, episode: Episode, sensor: str, standing: int) -> Fl
 def find_alike(table: Floats, outlier: Outlier, within: float = math.inf) -> np.ndarray:
     """The rows that it matches, within so many scaled units. One feature excuses nothing in another."""
     view = outlier.view
-    own = np.flatnonzero(table[:, SPACE] == _space(view))
+    (own,) = (table[:, SPACE] == _space(view)).nonzero()
     if not len(own):
         return own
-    points = table[own, POINT : POINT + view.columns.count]
-    tolerances = table[own, POINT + view.columns.count :]
-    nearest = np.clip(outlier.point, points - tolerances, points + tolerances)
+    rows = table.take(own, axis=0)
+    points = rows[:, POINT : POINT + view.columns.count]
+    tolerances = rows[:, POINT + view.columns.count :]
+    nearest = np.minimum(np.maximum(outlier.point, points - tolerances), points + tolerances)
     distances2 = view.columns.distances2(nearest, outlier.point, view.index.weights)
     return own[distances2 < min(view.index.floor + min(_NOISE, _NOISE_FLOORS * view.floor), within) ** 2]
 

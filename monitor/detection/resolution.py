@@ -3,6 +3,7 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.features.offsets import sorted_columns
 
 SMALLEST = 1e-60
 """The least scale, which keeps every squared, scaled distance finite."""
@@ -11,22 +12,23 @@ _MOST_PLACES = 12
 _FINEST_SHARE = 0.005  # of a constant's value, or of its last decimal place if that is more
 
 
-def steps(rows: Floats) -> Floats:
-    """The median gap between each feature's distinct values; 0 for a constant one."""
-    ordered = rows.T.copy()  # with each feature in one piece, which is quicker to sort
-    ordered.sort()
+def steps(ordered: Floats) -> Floats:
+    """The median gap between each feature's distinct values, from `sorted_columns`; 0 for a constant one."""
     gaps = np.zeros(ordered.shape)
     np.subtract(ordered[:, 1:], ordered[:, :-1], out=gaps[:, 1:])
     gaps.sort()
-    return gaps[np.arange(len(gaps)), len(rows) - 1 - np.count_nonzero(gaps, axis=1) // 2]
+    return np.array([own[-1 - (len(own) - own.searchsorted(0.0, "right")) // 2] for own in gaps])
 
 
 def resolution(rows: Floats) -> Floats:
+    return resolution_of_sorted(sorted_columns(rows))
+
+
+def resolution_of_sorted(ordered: Floats) -> Floats:
     """Each feature's step. One with only two values may have had a fault, so its digits count too."""
-    rows = np.asfortranarray(rows)
-    found = steps(rows)
-    low = rows.min(axis=0)
-    high = rows.max(axis=0)
+    found = steps(ordered)
+    low = ordered[:, 0]
+    high = ordered[:, -1]
     for feature in np.flatnonzero(found == high - low).tolist():
         guess = written_step(low.item(feature), high.item(feature))
         found[feature] = min(found[feature], 3 * guess) or guess

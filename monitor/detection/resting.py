@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
-from monitor.detection.resolution import resolution, written_step
+from monitor.detection.resolution import resolution_of_sorted, written_step
+from monitor.features.offsets import sorted_columns
 
 _STEPS = 1.35  # of the resolution are the least scale: one step is no emergency
 _ALL_SIZES = 2  # large bursts count by how far they exceed so many small ones
@@ -25,12 +26,12 @@ class Resting:
 
     def fit(self, rows: Floats) -> tuple[Floats, Floats]:
         """Find the resting features in these rows. Returns each least scale, and each share at rest."""
-        rows = np.asfortranarray(rows)  # what goes by feature is then quicker
-        middle = np.sort(rows, axis=0)[len(rows) // 2]
-        at_rest = np.count_nonzero(rows == middle, axis=0)
+        ordered = sorted_columns(rows)
+        middle = ordered[:, len(rows) // 2]
+        at_rest = (ordered == middle[:, None]).sum(axis=1)
         self._values = {f: middle.item(f) for f in np.flatnonzero(2 * at_rest > len(rows)).tolist()}
         self._others = {f: self._others.get(f, []) for f in self._values}
-        scales = _STEPS * resolution(rows)
+        scales = _STEPS * resolution_of_sorted(ordered)
         for feature, others in self._others.items():
             value = self._values[feature]
             if at_rest[feature] == len(rows):

@@ -13,7 +13,7 @@ from monitor.detection.history import SensorHistory
 from monitor.detection.outliers import Outlier
 from monitor.detection.resolution import SMALLEST
 from monitor.detection.threshold import SENSITIVITIES
-from monitor.detection.track import Observations, Track, moments_of
+from monitor.detection.track import Observations, Track
 from monitor.detection.views import VIEWS, ChangeView, DriftView
 from monitor.detection.views.view import View
 from monitor.features.offsets import medians
@@ -61,8 +61,7 @@ class Scorer:
             filled = [*filled, *np.flatnonzero(x != rows[0]).tolist()]  # values that have given way
             rows = x[None]
             count = 1
-        moments = moments_of(times, history.records + 1)
-        points, ahead = track.follow(rows[:count], moments, number, numeric, filled)
+        points, ahead = track.follow(rows[:count], times, history.records + 1, number, numeric, filled)
         seen = Observations(number, points, times[:count], scores[:, :count])
         for position, view in () if outlier else self._baseline.modes[number].further_views:
             if view.margin or view.learns:
@@ -74,7 +73,7 @@ class Scorer:
                         break
         if count < len(seen):
             seen = seen.select(slice(count))
-            _, ahead = track.follow(rows[:count], moments, number, numeric, filled)
+            _, ahead = track.follow(rows[:count], times, history.records + 1, number, numeric, filled)
         return Judged(seen, ahead, outlier)
 
     def outlying_steps(self, judged: Judged, history: SensorHistory) -> list[Outlier]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from explainer.kernels.compiled import Floats, in_place_kernel
 from explainer.kernels.ranking import nth_smallest, whole_blocks
+from explainer.kernels.simd import BLOCK, block_of, load_block, minus, plus, store, times
 from monitor.detection.stretch import thinned
 
 _MEASURED = 64  # rows of each half
@@ -29,8 +30,9 @@ def usual_distance(values: Floats, weights: Floats, k: int, share: float = _USUA
 def distances_to_nth(rows: Floats, others: Floats, weights: Floats, n: int) -> Floats:
     """From each row to the n-th nearest of the others, counting from 1."""
     distances = np.empty(len(rows))
-    squares = np.full(whole_blocks(len(others)), np.inf)
-    _measure(np.ascontiguousarray(rows), others.T.copy(), weights, n, squares, distances)
+    by_feature = np.full((others.shape[1], whole_blocks(len(others))), np.inf)
+    by_feature[:, : len(others)] = others.T
+    _measure(np.ascontiguousarray(rows), by_feature, weights, n, np.empty(by_feature.shape[1]), distances)
     return distances
 
 
@@ -38,11 +40,10 @@ def distances_to_nth(rows: Floats, others: Floats, weights: Floats, n: int) -> F
 def _measure(rows: Floats, others: Floats, weights: Floats, n: int, squares: Floats, out: Floats) -> None:
     features, count = others.shape
     for row in range(len(rows)):
-        for i in range(count):
-            squares[i] = 0.0
-        for f in range(features):
-            value = rows[row, f]
-            weight = weights[f]
-            for i in range(count):
-                squares[i] += ((value - others[f, i]) * weight) ** 2
+        for start in range(0, count, BLOCK):
+            total = block_of(0.0)
+            for f in range(features):
+                offsets = times(minus(load_block(others, f * count + start), rows[row, f]), weights[f])
+                total = plus(total, times(offsets, offsets))
+            store(squares, start, total)
         out[row] = np.sqrt(nth_smallest(squares, n))

@@ -39,9 +39,9 @@ class Spread(NamedTuple):
 
 def summarise(blocks: Sequence[Observations], numeric: int) -> Floats:
     """(blocks, 4, columns), from MEAN to LARGEST_CHANGE. The categories are each block's last."""
-    summaries = np.empty((len(blocks), 4, blocks[0].rows.shape[1]))
-    for block, summary in zip(blocks, summaries, strict=True):
-        _summarise(block.rows, block.points[CHANGE], numeric, summary)
+    summaries = np.empty((len(blocks), 4, blocks[0].points.shape[2]))
+    for position, block in enumerate(blocks):
+        _summarise(block.rows, block.points[CHANGE], numeric, summaries[position])
     return summaries
 
 

@@ -52,11 +52,6 @@ class Observations:
         )
 
 
-def moments_of(times: Floats, first_number: int) -> Floats:
-    """The times, with each record's number in place of one that is missing."""
-    return np.where(np.isnan(times), np.arange(first_number, first_number + len(times)), times)
-
-
 class Track(NamedTuple):
     """Where a sensor has just been. Outliers are kept out of it, since they would echo."""
 
@@ -67,9 +62,18 @@ class Track(NamedTuple):
     interval: float = 0.0  # from the record before
 
     def follow(
-        self, rows: Floats, moments: Floats, mode: int, numeric: int, unmeasured: Sequence[int] = ()
+        self,
+        rows: Floats,
+        times: Floats,
+        first_number: int,
+        mode: int,
+        numeric: int,
+        unmeasured: Sequence[int] = (),
     ) -> tuple[Floats, "Track"]:
-        """The points that the rows give, and the track after them. In another mode it starts afresh."""
+        """The points that the rows give, and the track after them. In another mode it starts afresh.
+
+        A record's number stands in for a time that is NaN.
+        """
         goes_on = self.latest is not None and mode == self.mode
         latest = self.latest.copy() if self.latest is not None and goes_on else np.zeros((4, rows.shape[1]))
         length = self.length if goes_on else 0
@@ -77,10 +81,12 @@ class Track(NamedTuple):
         unknown = [column for column in unmeasured if column < numeric] if unmeasured else None
         if unknown:
             latest[RECORD, unknown] = np.nan
-        interval = _follow(rows, moments, self.moment, self.interval, numeric, length, latest, points)
+        moment, interval = _follow(
+            rows, times, first_number, self.moment, self.interval, numeric, length, latest, points
+        )
         if unknown:
             latest[RECORD, unknown] = np.nan
-        return points, Track(mode, latest, length + len(rows), moments.item(len(rows) - 1), interval)
+        return points, Track(mode, latest, length + len(rows), moment, interval)
 
     def snapshot(self) -> dict[str, Any]:
         return self._asdict()
@@ -93,23 +99,25 @@ class Track(NamedTuple):
 @in_place_kernel
 def _follow(
     rows: Floats,
-    moments: Floats,
+    times: Floats,
+    first_number: int,
     moment: float,
     interval: float,
     numeric: int,
     length: int,
     latest: Floats,
     points: Floats,
-) -> float:
+) -> tuple[float, float]:
     columns = rows.shape[1]
     for row in range(len(rows)):
         length += 1
         # Plain means at first, so that no early record weighs too much.
         trend_rate = max(2 / (SPAN + 1), 1 / length)
         average_rate = max(2 / (SPAN * SPAN + 1), 1 / length)
-        elapsed = abs(moments[row] - moment)
+        now = first_number + row if np.isnan(times[row]) else times[row]
+        elapsed = abs(now - moment)
         has_change = length > 1 and elapsed <= _LONGEST_STEP * interval
-        moment = moments[row]
+        moment = now
         interval = min(elapsed, 2 * interval) or elapsed  # one gap is not the usual interval
         for f in range(columns):
             value = rows[row, f]
@@ -127,4 +135,4 @@ def _follow(
             points[CHANGE, row, f] = latest[CHANGE, f] if has_change else np.nan
             points[TREND, row, f] = latest[TREND, f] if length >= SPAN else np.nan
             points[AVERAGE, row, f] = latest[AVERAGE, f] if length >= SPAN else np.nan
-    return interval
+    return moment, interval

@@ -8,7 +8,7 @@ from monitor.detection.spacing import distances_to_nth
 from monitor.detection.spread import deviation
 from monitor.detection.stretch import Stretch, thinned
 from monitor.detection.threshold import BLOCK
-from monitor.detection.track import SPAN, Observations, Track, moments_of
+from monitor.detection.track import SPAN, Observations, Track
 
 MODE_SHARE = 0.15
 """Rows of a warm-up that stand apart are faults while they are fewer than this, and a mode beyond it."""
@@ -29,9 +29,10 @@ def as_blocks(stretch: Stretch, members: np.ndarray, numeric: int) -> list[Obser
     for sensor in dict.fromkeys(stretch.sensors[members].tolist()):
         own = np.flatnonzero(stretch.sensors == sensor)
         kept = np.flatnonzero(members[own])
-        moments = moments_of(stretch.times[own], 1)[kept]
-        points, _ = Track().follow(stretch.rows[own[kept]], moments, 0, numeric)
-        seen = Observations.unscored(points, stretch.times[own[kept]])
+        times = stretch.times[own[kept]]
+        moments = np.where(np.isnan(times), kept + 1, times)  # the rows that were left out make gaps
+        points, _ = Track().follow(stretch.rows[own[kept]], moments, 1, 0, numeric)
+        seen = Observations.unscored(points, times)
         for start in range(0, len(kept), BLOCK):
             blocks[own[kept[start]]] = seen.select(slice(start, start + BLOCK))
     return [blocks[position] for position in sorted(blocks)]
@@ -63,7 +64,7 @@ def _widest_gap(values: Floats, fewest: int) -> tuple[float, float]:
     lower = np.arange(
         max(fewest - 1 - across // 2, side), len(values) - max(fewest + across // 2, across + side + 1) + 1
     )
-    step = steps(values[:, None]).item()
+    step = steps(ordered[None]).item()
     if not len(lower) or not step:
         return 0.0, 0.0
     upper = lower + across

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.incidents import Departure, Incident
 from monitor.features.layout import Layout
-from monitor.features.offsets import medians
+from monitor.features.offsets import medians_of_sorted, sorted_columns
 from monitor.repairs.stream import AlertRepairs, repair_alert
 from monitor.settings import Settings
 
@@ -32,9 +32,9 @@ def advise(
 
 
 def _far_out(scored: ScoredPoint, layout: Layout) -> Departure:
-    rows = scored.readings.rows()[:, : layout.numeric]
-    offsets = scored.x[: layout.numeric] - medians(rows)
+    ordered = sorted_columns(scored.readings.rows()[:, : layout.numeric])
+    offsets = scored.x[: layout.numeric] - medians_of_sorted(ordered)
     offsets[[column for column in scored.unlearned if column < layout.numeric]] = 0.0
-    sizes = np.abs(offsets) / np.maximum(rows.std(axis=0), np.finfo(float).eps)
+    sizes = np.abs(offsets) / np.maximum(ordered.std(axis=1), np.finfo(float).eps)
     unusual = [column for column in np.argsort(-sizes, kind="stable") if sizes[column] > _UNUSUAL]
     return {layout.names[column]: offsets.item(column) for column in unusual[:_MOST_FEATURES]}
