@@ -30,8 +30,9 @@ def axis(positions: Sequence[Position]) -> dict[str, Any]:
 
 def rounded(values: Floats) -> list[float]:
     """As many digits as it takes to draw the values, whatever their offset and unit."""
-    lower, upper = np.quantile(values, [0.25, 0.75])
-    detail = (upper - lower) / 100 or np.ptp(values) / 1000
+    ordered = np.sort(values)
+    quarter = len(values) // 4
+    detail = (ordered[-1 - quarter] - ordered[quarter]) / 100 or (ordered[-1] - ordered[0]) / 1000
     if not detail:
         return _plain(values)
     decimals = -math.floor(math.log10(detail))

@@ -29,10 +29,13 @@ from monitor.service.topics import name_feedback_topic, name_status_topic, prepa
 
 _TURN_SECONDS = 0.05  # the longest that a poll waits, and that one partition is scored at a time
 _CATCHING_UP_TURN_SECONDS = 0.4  # the more of a key's records are scored together, the less each takes
+_STALE_SECONDS = 0.02  # since the last poll
+_FETCH_SECONDS = 0.005  # enough for a broker nearby to answer
 _TICK_SECONDS = 1.0
 
 # The time between commits. Each takes some milliseconds, during which nothing is scored.
 _RESULTS_WAIT_SECONDS = 0.04
+_BETWEEN_TURNS_SECONDS = 0.15  # while other partitions wait for their turn
 _CATCHING_UP_SECONDS = 1.0
 _OFFSETS_WAIT_SECONDS = 1.0
 
@@ -70,7 +73,7 @@ class Worker:
         loader = Loader(topics, open_reader, self._writer.fence, self._needs_published)
         clients.callback(loader.close)
 
-        self._ticked = self._committed = now = time.monotonic()
+        self._ticked = self._committed = self._polled = now = time.monotonic()
         self._budget = RepairBudget(options.repair_share, now)
         self._assignment = Assignment(
             service, topics, self._member, self._writer, loader, self._budget, self._feedback, status
@@ -90,7 +93,7 @@ class Worker:
                 self._assignment.fail_if_all_stopped()
             if time.monotonic() - self._ticked >= _TICK_SECONDS:
                 self._tick()
-            self._commit_if_due()
+            self._commit_if_due(_RESULTS_WAIT_SECONDS)
             self._service.health.not_ready = self._not_ready()
         self._service.health.not_ready = "stopping"
         self._refresh_status()
@@ -117,9 +120,14 @@ class Worker:
     def _poll(self) -> None:
         now = time.monotonic()
         busy = any(each.backlog and each.retry_at <= now for each in self._partitions.values())
-        batches = self._member.poll(
-            0.001 if busy and self._member.membership else _TURN_SECONDS, _POLL_RECORDS
-        )
+        had_records = self._receive(0.001 if busy and self._member.membership else _TURN_SECONDS)
+        # The client fetches ahead, so those were the records that had come by the time of the last poll.
+        if had_records and now - self._polled > _STALE_SECONDS and not self._is_catching_up():
+            self._receive(_FETCH_SECONDS)
+        self._polled = time.monotonic()
+
+    def _receive(self, seconds: float) -> bool:
+        batches = self._member.poll(seconds, _POLL_RECORDS)
         while self._member.handovers:
             gained, numbers = self._member.handovers.popleft()
             if gained:
@@ -137,6 +145,7 @@ class Worker:
             self._commit()
             self._assignment.stop_at_corruption(*self._member.corrupt.popitem())
         self._assignment.adopt_loaded()
+        return bool(batches)
 
     def _score(self) -> None:
         for number, partition in list(self._partitions.items()):
@@ -146,7 +155,7 @@ class Worker:
             with self._assignment.stopping_on_failure(number):
                 self._take_turn(partition)
             if had_backlog:
-                self._commit_if_due()
+                self._commit_if_due(_BETWEEN_TURNS_SECONDS)
 
     def _take_turn(self, partition: Partition) -> None:
         partition.take_feedback(self._member.end(partition.number))
@@ -171,6 +180,9 @@ class Worker:
 
     def _lag(self, partition: Partition) -> int:
         return max((self._member.end(partition.number) or 0) - partition.position, 0)
+
+    def _is_catching_up(self) -> bool:
+        return sum(map(self._lag, self._partitions.values())) > _CATCHING_UP_LAG
 
     def _tick(self) -> None:
         self._pass_time()
@@ -219,14 +231,13 @@ class Worker:
         self._metrics.show_problems(problems)
         self._metrics.takes_feedback.set(self._feedback.is_current)
 
-    def _commit_if_due(self) -> None:
+    def _commit_if_due(self, results_wait: float) -> None:
         partitions = self._partitions.values()
         waited = time.monotonic() - self._committed
         if any(partition.needs_checkpoint for partition in partitions) or waited >= _OFFSETS_WAIT_SECONDS:
             self._commit()
-        elif waited >= _RESULTS_WAIT_SECONDS and any(each.results for each in partitions):
-            catching_up = sum(map(self._lag, partitions)) > _CATCHING_UP_LAG
-            if waited >= _CATCHING_UP_SECONDS or not catching_up:
+        elif waited >= results_wait and any(each.results for each in partitions):
+            if waited >= _CATCHING_UP_SECONDS or not self._is_catching_up():
                 self._commit()
 
     def _commit(self, *, flush: bool = False) -> bool:
