@@ -25,7 +25,7 @@ docs: .venv/.installed-dev
 bench: .venv/.installed-dev
 	@test -d "$(DATA)" || { echo "Give the public data sets as make bench DATA=DIR: see docs/benchmarks.md"; exit 2; }
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
-	$(BIN)/python -m benchmarks --data "$(DATA)"
+	$(BIN)/python -m benchmarks --data "$(DATA)" --release .venv/release
 
 # Needs Java and Maven, but no Python package.
 broker:

@@ -4,6 +4,8 @@ import argparse
 import subprocess
 import sys
 
+from benchmarks.builds import add_release_flag
+
 ON_PUBLIC_DATA = (
     "field --detectors sensitivity operator trees zscore forest"
     " --part tuning=motes,skab,tep,oil_3w,nab,smd,asd --part check=gecco2018,batadal,logan_river",
@@ -13,7 +15,7 @@ ON_PUBLIC_DATA = (
     "repairs_operator",
     "repairs_methods",
     "speed",
-    "engine",
+    "replay",
 )
 ON_SIMULATED_DATA = (
     "closed_loop",
@@ -24,16 +26,20 @@ ON_SIMULATED_DATA = (
     "kafka_restore",
     "console",
 )
+AGAINST_THE_RELEASE = "replay", "kafka_throughput", "kafka_latency", "kafka_restore"
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", required=True, help="the public data sets: see docs/benchmarks.md")
-    data = parser.parse_args().data
+    add_release_flag(parser)
+    given = parser.parse_args()
     failed = 0
     for name in *ON_PUBLIC_DATA, *ON_SIMULATED_DATA:
         print(f"\n## {name}\n", flush=True)
-        arguments = ["--data", data] if name in ON_PUBLIC_DATA else []
+        arguments = ["--data", given.data] if name in ON_PUBLIC_DATA else []
+        if given.release and name in AGAINST_THE_RELEASE:
+            arguments += ["--release", given.release]
         failed |= (
             subprocess.run([sys.executable, "-m", *f"benchmarks.{name}".split(), *arguments]).returncode != 0
         )

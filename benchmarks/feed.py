@@ -72,7 +72,7 @@ def _encode(names: list[str], rows: list[list[float]]) -> bytes:
 
 
 class Feed:
-    """Goes round its batches, which must span more than a window so that no window holds a repeat."""
+    """Goes round its batches. On a second round the spikes become habits, and alert less."""
 
     def __init__(self, pipeline: Pipeline, steps: list[list[bytes]], size: int) -> None:
         host, port = pipeline.address.split(":")

@@ -15,6 +15,7 @@ from benchmarks.kafka_throughput import KEYS, SHORT_RUN, rate, watch
 from tests.support.pipeline import Pipeline
 
 _BATCH = 25
+_ROUNDS = 10_000  # so that none repeats before the kill
 _SECONDS = 30
 _OUTAGE_SECONDS = 20
 
@@ -32,10 +33,10 @@ def listen(pipeline: Pipeline, reader: KafkaConsumer, feed: Feed, seconds: float
     return np.array([(feed.arrival(source["partition"], source["offset"]), now) for source, now in heard])
 
 
-def measure(pipeline: Pipeline, build: Build, share: float) -> None:
+def measure(pipeline: Pipeline, build: Build, steps: list[list[bytes]], share: float) -> None:
     """The worker first shows its capacity on a backlog."""
     with (
-        closing(Feed(pipeline, make_batches(KEYS, 2000, _BATCH), _BATCH)) as feed,
+        closing(Feed(pipeline, steps, _BATCH)) as feed,
         pipeline.cluster.consumer(fetch_max_wait_ms=100) as reader,
     ):
         feed.send(SHORT_RUN)
@@ -70,10 +71,11 @@ def main() -> None:
     add_release_flag(parser)
     arguments = parser.parse_args()
     broker_time = {"message.timestamp.type": "LogAppendTime"}
+    steps = make_batches(KEYS, _ROUNDS, _BATCH)
     with fresh_broker() as (broker, folder):
         for build in builds_to_compare(arguments.release):
             with Pipeline(broker.address, folder, PARTITIONS, broker_time) as pipeline:
-                measure(pipeline, build, arguments.share)
+                measure(pipeline, build, steps, arguments.share)
 
 
 if __name__ == "__main__":

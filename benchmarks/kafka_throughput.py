@@ -84,7 +84,7 @@ def main() -> None:
     add_release_flag(parser)
     arguments = parser.parse_args()
     builds = builds_to_compare(arguments.release)
-    steps = make_batches(KEYS, 2000, _BATCH)
+    steps = make_batches(KEYS, SHORT_RUN // KEYS, _BATCH)
     with fresh_broker() as (broker, folder):
         for build in builds * arguments.turns:
             with Pipeline(broker.address, folder, PARTITIONS) as pipeline:

@@ -67,8 +67,8 @@ def spread(values: list[float], digits: int) -> str:
 
 def first_demo(builds: list[Build], folder: Path) -> None:
     """With an empty cache of kernels, and then with the one that this leaves."""
-    first = defaultdict(list)
-    second = defaultdict(list)
+    first: dict[Build, list[float]] = defaultdict(list)
+    second: dict[Build, list[float]] = defaultdict(list)
     for build in builds * _TURNS:
         with tempfile.TemporaryDirectory() as cache:
             for seconds in first, second:
@@ -79,11 +79,8 @@ def first_demo(builds: list[Build], folder: Path) -> None:
 
 
 def many_keys(builds: list[Build], rows: Floats, folder: Path) -> None:
-    """Each key reads half of the rows, from a starting point of its own."""
-    length = len(rows) // 2
-    starts = np.linspace(0, length, KEYS).astype(int)
-    fleet = np.vstack([rows[starts + step] for step in range(length)])
-    replay = Replay(fleet, folder, "--key=id", keys=KEYS)
+    """Each key reads all the rows."""
+    replay = Replay(np.repeat(rows, KEYS, axis=0), folder, "--key=id", keys=KEYS)
     runs = [*((build, 1) for build in builds), (CURRENT, 2)]
     times = defaultdict(list)
     alerts = {}

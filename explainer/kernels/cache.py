@@ -1,6 +1,7 @@
 """The files in which compiled kernels are kept."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +29,7 @@ class KernelFiles(IndexDataCacheFile):
     def load(self, key: Any) -> Any:
         try:
             return self._load_data(self._name(key))
-        except OSError:
+        except (OSError, EOFError, pickle.UnpicklingError):  # missing, or cut short by a power cut
             return None
 
     def _name(self, key: Any) -> str:

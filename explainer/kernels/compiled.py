@@ -39,7 +39,7 @@ def inline_kernel(function: _Function) -> _Function:
 
 
 def shared_kernel(signature: Any, *, makes_arrays: bool = False) -> Callable[[_Function], _Function]:
-    """A large part of other kernels, which is compiled once for all of them."""
+    """A large part of other kernels, which is compiled once for all of them. Python must not call it."""
 
     def decorate(function: _Function) -> _Function:
         link_shared(function, signature, _compile(function, _nrt=makes_arrays, no_cpython_wrapper=True))
@@ -51,6 +51,8 @@ def shared_kernel(signature: Any, *, makes_arrays: bool = False) -> Callable[[_F
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
     jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     dispatcher = jit(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT is set, for the sake of some other library
+        return function
     dispatcher._cache._cache_file = KernelFiles(dispatcher._cache._cache_file, function)
     compile_or_load = dispatcher.compile
 

@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from queue import Queue
 
-from connectors.records import Record, Rejection
+from connectors.records import InputError, Record, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.runs import identify_all
@@ -54,10 +54,11 @@ def judge_on_cores(engine: Engine, inputs: Inputs, read_again: Callable[[], Inpu
                     done += 1
                 helpers.start_if_due(done)
     except Diverged:
+        inputs = read_again()
         engine.restart()
         again = (
             judged
-            for batch in in_batches(read_again(), lambda: engine.window_count)
+            for batch in in_batches(inputs, lambda: engine.window_count)
             for judged in zip(batch, engine.process_all(batch), strict=True)
         )
         for _ in islice(again, done):
@@ -89,14 +90,15 @@ class _Helpers:
         records = {key: state.sensors[key].records for key, state in states.items() if key and state.detector}
         if len(records) >= max(_SETTLED * len(states), 2):
             self._has_started = True
-            with suppress(OSError):  # the system has no room for another process
+            with suppress(OSError, InputError):  # no room for another process, or the file is gone
                 for keys in filter(None, _share_out(records, spare_cores())):
                     self._start(keys, rows)
 
     def _start(self, keys: list[str], rows: int) -> None:
+        inputs = islice(self._read_again(), rows, None)  # the file is opened by whoever reads them
         context = multiprocessing.get_context("fork")
         reading, writing = context.Pipe(duplex=False)
-        process = context.Process(target=self._help, args=(keys, rows, reading, writing), daemon=True)
+        process = context.Process(target=self._help, args=(keys, inputs, reading, writing), daemon=True)
         with writing:
             process.start()
         self._processes.append(process)
@@ -122,7 +124,7 @@ class _Helpers:
             process.join()
             pipe.close()
 
-    def _help(self, keys: list[str], rows: int, reading: Connection, writing: Connection) -> None:
+    def _help(self, keys: list[str], inputs: Inputs, reading: Connection, writing: Connection) -> None:
         """A helper's whole life. It fails in silence: the main process meets the same fault, and says so."""
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         for pipe in reading, *self._pipes:
@@ -131,7 +133,7 @@ class _Helpers:
         sender = threading.Thread(target=_send, args=(iter(outbox.get, None), writing))
         sender.start()
         with suppress(Exception):
-            for transcript in self._transcribe(keys, islice(self._read_again(), rows, None)):
+            for transcript in self._transcribe(keys, inputs):
                 outbox.put(transcript)
         outbox.put(None)
         sender.join()

@@ -1,6 +1,6 @@
 """A key's detection and repairs, done in one process and played back in another.
 
-Both processes run the key's records through an engine. Each answer is stored with its question, so the
+Both processes run the same records through an engine. Each answer is stored with its question, so the
 playback is either exactly what a detector of its own would have said, or it raises `Diverged`.
 """
 

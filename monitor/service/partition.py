@@ -15,7 +15,7 @@ from connectors.feedback import Feedback, Receipt
 from connectors.kafka.writers import Commit
 from connectors.payloads import Decoder, TryAgain
 from connectors.payloads.mixed_tags import MixedTagsCheck
-from connectors.records import KafkaOffset, Record, Rejection
+from connectors.records import KafkaOffset, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.reference import Reference

@@ -36,8 +36,7 @@ _TICK_SECONDS = 1.0
 # The time between commits. Each takes some milliseconds, during which nothing is scored.
 _RESULTS_WAIT_SECONDS = 0.04
 _BETWEEN_TURNS_SECONDS = 0.15  # while other partitions wait for their turn
-_CATCHING_UP_SECONDS = 1.0
-_OFFSETS_WAIT_SECONDS = 1.0
+_LONGEST_WAIT_SECONDS = 1.0  # for offsets alone, and while catching up
 
 _BEHIND_LAG = 1000  # records, beyond which follow-up repairs may be skipped
 _CATCHING_UP_LAG = 5000
@@ -234,11 +233,10 @@ class Worker:
     def _commit_if_due(self, results_wait: float) -> None:
         partitions = self._partitions.values()
         waited = time.monotonic() - self._committed
-        if any(partition.needs_checkpoint for partition in partitions) or waited >= _OFFSETS_WAIT_SECONDS:
+        is_urgent = any(partition.needs_checkpoint for partition in partitions)
+        has_results = waited >= results_wait and any(partition.results for partition in partitions)
+        if is_urgent or waited >= _LONGEST_WAIT_SECONDS or (has_results and not self._is_catching_up()):
             self._commit()
-        elif waited >= results_wait and any(each.results for each in partitions):
-            if waited >= _CATCHING_UP_SECONDS or not self._is_catching_up():
-                self._commit()
 
     def _commit(self, *, flush: bool = False) -> bool:
         """Returns whether there was anything to commit. During a rebalance, results wait for its end."""

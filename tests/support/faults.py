@@ -39,6 +39,8 @@ def _arm(action: str, target: str, call: int) -> None:
         return original(*arguments, **keywords)
 
     setattr(owner, name, faulty)
+    if name == "decode":  # as with a registry, each message is then decoded by itself
+        owner.decode_flat = lambda *_: None
 
 
 if __name__ == "__main__":

@@ -151,3 +151,36 @@ def test_any_bytes_give_strict_json_records_or_named_rejections(value, time):
         else:
             assert item.reason
             assert item.detail.encode()
+
+
+@seeded
+@given(
+    values=st.lists(
+        st.sampled_from(
+            [
+                b'{"id": "a", "t": "09/03/2026", "x": 1}',
+                b'{"ID ": "b", "t": "never", "x": -999}',
+                b'{"x": "{"}',
+                b'{"x": NaN}',
+                b'{"x": [1]}',
+                b'{"x": {"y": 1}}',
+                b"12",
+                b"",
+                None,
+            ]
+        ),
+        min_size=1,
+        max_size=3,
+    ),
+    key=st.sampled_from([None, b"", b"k", b"\xff"]),
+    columns=st.sampled_from([None, Columns(key="id"), Columns(time="t")]),
+    options=st.sampled_from([{}, {"missing_values": ["-999"]}, {"time_format": "%d/%m/%Y"}]),
+)
+def test_messages_that_are_decoded_together_give_what_each_gives_alone(values, key, columns, options):
+    together = Decoder(columns, InputOptions(**options)).decode_flat(
+        values, [key] * len(values), [SOURCE] * len(values)
+    )
+    if all(value and b'"t"' in value for value in values):
+        assert together
+    if together:
+        assert together == [item for value in values for item in decode(value, columns, key, **options)]

@@ -9,8 +9,10 @@ from sklearn.neighbors import LocalOutlierFactor
 
 from explainer.index.index import NeighbourIndex
 from explainer.index.sketch import bound_distances
+from explainer.kernels.compiled import kernel
 
 
+@kernel
 def lower_bounds(graph, x):
     bounds = np.empty(len(graph.rows))
     bound_distances(graph, x, bounds)
@@ -246,3 +248,49 @@ def test_nan_matches_every_category():
         == index.score(np.array([0.1, 3.0]))
         < index.score(np.array([0.1, 4.0]))
     )
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(seed=SHAPES["seed"], k=st.integers(1, 25), features=st.integers(1, 4), loaded=st.booleans())
+def test_scores_stay_exact_as_rows_are_thinned_and_the_floor_and_weights_move(seed, k, features, loaded):
+    random = np.random.default_rng(seed)
+    index = NeighbourIndex(features, k, 300)
+    window = random.normal(size=(40, features))
+    index.load(window) if loaded else index.insert_all(window)
+    for step in random.integers(5, size=15):
+        if step == 0:
+            index.set_floor(random.choice([0, 0.2, 0.5, 1, 3]))
+        elif step == 1:
+            index.set_weights(random.uniform(0.5, 2, features))
+        elif step == 2 and len(window) > 30:
+            kept = np.sort(random.permutation(len(window))[: len(window) * 3 // 4])
+            index.keep(kept)
+            window = window[kept]
+        elif step == 3 and len(window) > 30:
+            index.evict()
+            window = window[1:]
+        elif len(window) <= 260:
+            index.insert_all(new := random.normal(size=(40, features)))
+            window = np.vstack([window, new])
+        for x in random.normal(size=(4, features)) * [[0.2], [0.5], [1], [3]]:
+            expected = by_definition(np.vstack([window, x]), k, index.floor, index.weights)[-1]
+            assert index.score(x) == pytest.approx(expected, rel=1e-9)
+    np.testing.assert_array_equal(index.rows(), window)
+
+
+def test_a_score_at_the_floor_is_the_same_to_the_bit_with_and_without_lists():
+    rows = np.random.default_rng(10).normal(size=(400, 2))
+    listed = filled(rows[:300], 20, floor=1.0)
+    listed.listed()
+    scores = [listed.score(x) for x in rows[300:] for _ in range(2)][1::2]
+    assert scores == [listed.with_rows(rows[:300]).score(x) for x in rows[300:]]
+    assert 50 < np.isclose(scores, 1).sum() < 100
+
+
+def test_a_window_that_is_loaded_and_saved_again_takes_no_memory_for_lists():
+    index = NeighbourIndex(2, 5, 100)
+    index.load(rows := np.random.default_rng(11).normal(size=(50, 2)))
+    index.set_weights(np.array([1.0, 2.0]))
+    index.set_floor(0.5)
+    np.testing.assert_array_equal(index.rows(), rows)
+    assert "graph" not in vars(index)

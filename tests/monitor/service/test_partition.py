@@ -1,7 +1,8 @@
 """A partition's batches, without a broker: what they publish, and where they stop."""
 
 import json
-from types import SimpleNamespace
+
+from kafka.consumer.fetcher import ConsumerRecord
 
 from connectors.kafka.state_log import StateLog
 from connectors.kafka.state_reader import Offsets
@@ -35,6 +36,9 @@ class StallingDecoder(Decoder):
             raise TryAgain("the registry is down")
         return super().decode(value, key, source, headers)
 
+    def decode_flat(self, values, keys, sources):
+        return None if self.stalls else super().decode_flat(values, keys, sources)
+
 
 def partition_with(values, plan, stalls=(), saved=None):
     shared = PartitionContext(
@@ -47,9 +51,9 @@ def partition_with(values, plan, stalls=(), saved=None):
     if not plan.recovery:
         partition.go_live()
         partition.needs_checkpoint = False
-    envelope = {"topic": "in", "partition": 0, "key": None, "headers": [], "timestamp": 0}
+    envelope = dict.fromkeys(ConsumerRecord._fields) | {"topic": "in", "partition": 0, "timestamp": 0}
     partition.backlog.extend(
-        SimpleNamespace(**envelope, offset=offset, value=json.dumps(value).encode())
+        ConsumerRecord(**envelope | {"offset": offset, "value": json.dumps(value).encode(), "headers": []})
         for offset, value in enumerate(values)
     )
     return partition
