@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count, repeat
-from typing import Any
 
 from connectors.files.cells import Column
 from connectors.files.context import ReadContext
@@ -165,10 +164,10 @@ class _RowReader:
             return ()
         first = self._row
         self._row = self._row + len(columns[0])
-        values = [
-            column.values(cells) for column, cells in zip(self._columns, columns, strict=True) if column
-        ]
-        fields: Iterator[Any] = map(dict, map(zip, repeat(self._names), zip(*values, strict=True)))
-        # Built without a line of Python for each row.
+        # Column by column, which is quicker than making each row's fields at once.
+        fields = [*map(dict.copy, repeat(dict.fromkeys(self._names), len(columns[0])))]
+        for name, column, cells in zip(self._dialect.names, self._columns, columns, strict=True):
+            for row, value in zip(fields, column.values(cells), strict=True) if column else ():
+                row[name] = value
         sources = map(tuple.__new__, repeat(FileRow), zip(repeat(self._path), count(first)))
         return map(tuple.__new__, repeat(Record), zip(fields, sources, repeat(None), repeat(None)))

@@ -16,6 +16,7 @@ from explainer.kernels.compiled import Floats, Slots, in_place_kernel
 from explainer.kernels.memory import aligned
 from explainer.kernels.simd import BLOCK
 
+_GROWTH = 1.2
 _SLOTS_PER_TASK = 1024
 _MOST_THREADS = 8
 _LIST_ARRAYS = "neighbours", "distance2", "k_distance2", "radius2", "widest2", "expires"
@@ -200,9 +201,9 @@ class NeighbourIndex:
             getattr(self.graph, name)[: self._count] = getattr(old, name)[: self._count]
 
     def _allocate(self, rows: Floats, expected: int = 0) -> Graph:
-        """Make a ring with room for the rows to double, so that a key with few rows stays small."""
+        """Make a ring with little spare room, since every scan passes over that too."""
         self._count, features = rows.shape
-        slots = (min(2 * max(self._count, expected), self.capacity) // BLOCK + 1) * BLOCK
+        slots = (min(int(_GROWTH * max(self._count, expected)), self.capacity) // BLOCK + 1) * BLOCK
         width = -(-(self.k + max(self.k // 2, 4) + 1) // 8) * 8
         self.graph = Graph(
             rows=aligned((slots, features), np.float64),

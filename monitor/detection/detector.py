@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, Protocol
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
@@ -31,7 +31,8 @@ class ScoredPoint:
     familiar: bool = False  # an outlier that passed as a habit; the threshold is raised to its score
 
 
-class NormalRecords(NamedTuple):
+@dataclass(slots=True)
+class NormalRecords:
     """Consecutive records of one sensor that no view found an outlier, with the record view's scores."""
 
     rows: Floats

@@ -188,8 +188,8 @@ class Engine:
                 raise
 
     def _take_step(self, run: Run, record: Record) -> Outcome:
-        window_key, state, sensor, steps = run
-        result, row = next(steps)
+        window_key, state, sensor = run.window_key, run.state, run.sensor
+        result, row = next(run.steps)
         time = record.time
         if isinstance(result, NormalRecords):
             # The common case, kept quick: `_build_outcome` where none of its conditions holds.

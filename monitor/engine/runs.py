@@ -6,9 +6,10 @@ depends on how they were batched.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import chain, repeat
 from operator import attrgetter, methodcaller
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, Final, Literal
 
 import numpy as np
 
@@ -36,7 +37,8 @@ _KEY = attrgetter("key")
 _FIELDS = attrgetter("fields")
 
 
-class Run(NamedTuple):
+@dataclass(slots=True)
+class Run:
     """One sensor's records of a batch, which are scored as `steps` is read."""
 
     window_key: str
