@@ -20,7 +20,13 @@ from explainer.search import candidates, follow_up, problem
 
 _HANDLE = int64[::1]
 _MASK = boolean[::1]
-_START = "import sys; sys.path.insert(0, sys.argv[1]); from explainer.precompile import main; main()"
+_START = """
+import gc, sys
+gc.disable()  # it would take a tenth of this short life
+sys.path.insert(0, sys.argv[1])
+from explainer.precompile import main
+main()
+"""
 
 
 def last_needed() -> list[tuple[Any, Any]]:
@@ -35,6 +41,8 @@ def last_needed() -> list[tuple[Any, Any]]:
         (problem._observed, (_HANDLE, _MASK)),
         (index._keep, (_HANDLE, SLOTS)),
         (index._list_all, (_HANDLE, int64, int64)),
+        (index._score, (_HANDLE, FLOATS)),
+        (index._insert_all, (_HANDLE, TABLE)),
         *map(shared_dispatcher, (lists.insert, lists.link, lof.score, lof.lof_as_member)),
         *map(shared_dispatcher, (scan.pick_reached, lof._list_two_hops, lists.list_neighbours)),
     ]

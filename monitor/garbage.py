@@ -1,4 +1,4 @@
-"""Keeps Python's garbage collector out of the way of batches."""
+"""Keeps Python's garbage collector out of the way of imports, compiling and batches."""
 
 import gc
 from collections.abc import Iterator

@@ -63,7 +63,7 @@ def nearest_reachable_rows(
 def feature_distances2(handle: Handle, domains: Floats, free: Mask, rows: Slots) -> Floats:
     """(2, features): the summed squared difference from the rows, and what freeing the feature removes."""
     graph = graph_of(handle)
-    totals = np.zeros((2, len(free)))
+    totals = np.empty((2, len(free)))
     for f in range(len(free)):
         start = domains[START, f]
         lower = domains[LOWER, f]

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from connectors.records import InputError
+from monitor.garbage import rare_collections
 from monitor.terminal import note, warn
 
 COMMANDS = {
@@ -38,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)  # or the last collection spends 0.3 s on numba's objects
     command = _top_parser().parse_args(words[:1]).command
     try:
-        return _run(command, words[1:])
+        with rare_collections():
+            return _run(command, words[1:])
     except InputError as error:
         note(f"inlier {command}: {error}")
         return 2

@@ -10,7 +10,6 @@ from connectors.records import InputError, Record, Rejection
 from monitor.compilation import announcing_compilation
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
-from monitor.garbage import rare_collections
 from monitor.replay.batches import in_batches
 from monitor.replay.cores import Inputs, Judged, judge_on_cores
 from monitor.replay.feedback import ScheduledFeedback
@@ -61,7 +60,7 @@ def run_replay(
         take(outcome)
 
     try:
-        with announcing_compilation(), rare_collections(), closing(judged):
+        with announcing_compilation(), closing(judged):
             for item, outcome in judged:
                 summary.rows += 1
                 for observe in observers:

@@ -19,7 +19,6 @@ from connectors.webhooks.options import WebhookOptions
 from monitor.cli.config import Config
 from monitor.cli.inputs import FILE_GROUPS, decoder_for
 from monitor.cli.reference_file import read_reference
-from monitor.garbage import rare_collections
 from monitor.service.context import Service
 from monitor.service.options import ServiceOptions
 from monitor.service.preload import preload_kernels
@@ -76,8 +75,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
                 "%s to %s in the group %s, %s", names.input, names.alerts, options.group, options.guarantee
             )
             preload_kernels(settings, stop)
-            with rare_collections():
-                supervise(service)
+            supervise(service)
     except (InputError, OSError) as error:
         log.error("%s", error)
         return 2 if isinstance(error, InputError) else 1

@@ -76,8 +76,11 @@ class GivenView(InRangeView):
 def _residual(
     rows: Floats, weights: Floats, fixed: np.ndarray, numeric: int, x: Floats, skip_from: int, skip_to: int
 ) -> Floats:
-    nearest = np.zeros(_NEIGHBOURS, np.int64)
-    nearest2 = np.full(_NEIGHBOURS, np.inf)
+    nearest = np.empty(_NEIGHBOURS, np.int32)  # np.zeros and np.full are slow to compile
+    nearest2 = np.empty(_NEIGHBOURS)
+    for place in range(_NEIGHBOURS):
+        nearest[place] = 0
+        nearest2[place] = np.inf
     for row in range(len(rows) - 1, -1, -1):
         d2 = np.inf if skip_from <= row < skip_to else 0.0
         for f in fixed:
