@@ -5,6 +5,7 @@ from typing import Self
 
 from connectors.events import Event, RepairMethod
 from connectors.records import Record, Rejection
+from explainer.kernels.compiled import Floats
 from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.features.kinds import Kinds
 
@@ -94,6 +95,10 @@ class RoutineOutcome(Outcome):
     @property
     def threshold(self) -> float:  # type: ignore[override]
         return self._normal.threshold
+
+    @property
+    def x(self) -> Floats:
+        return self._normal.rows[self._row]
 
     @property
     def scored(self) -> ScoredPoint:  # type: ignore[override]

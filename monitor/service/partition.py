@@ -14,7 +14,7 @@ from kafka.structs import OffsetAndMetadata
 from connectors.feedback import Feedback, Receipt
 from connectors.kafka.writers import Commit
 from connectors.payloads import Decoder, TryAgain
-from connectors.payloads.mixed_tags import MixedTagsCheck
+from connectors.payloads.mixed_tags import MixedTagsCheck, is_tagged_metric
 from connectors.records import KafkaOffset, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
@@ -37,6 +37,7 @@ _FIRST_RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 30
 _REJECTION_LOG_SECONDS = 60
 _WARMUP_LOG_SECONDS = 600
+_TAG_SAMPLE = 31  # a batch is checked for mixed tags if one in so many of its records has any
 _WINDOWS_PER_FEEDBACK = 20  # in one commit, which has to carry their snapshots
 
 
@@ -247,8 +248,9 @@ class Partition:
             self.results.counts.add(outcomes, time.perf_counter() - started)
             if self.status:
                 self.status.see(outcomes)
-            for item, outcome in zip(batch.items, outcomes, strict=True):
-                self._mixed_tags.see(item, outcome.key)
+            if any(map(is_tagged_metric, batch.items[::_TAG_SAMPLE])):
+                for item, outcome in zip(batch.items, outcomes, strict=True):
+                    self._mixed_tags.see(item, outcome.key)
             self._collect_results(batch, outcomes, now)
         if batch.end is not None:
             self.position = batch.end

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from operator import countOf
 
 import orjson
 from pydantic import ValidationError
@@ -12,7 +13,7 @@ from connectors.events import Alert, Event, Notification
 from connectors.parsing.times import format_time
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.engine import Engine
-from monitor.engine.outcome import Outcome
+from monitor.engine.outcome import Outcome, RoutineOutcome
 from monitor.engine.sensor import Sensor
 from monitor.report.traces import own_reading
 from monitor.status.chart import Reading
@@ -222,9 +223,8 @@ class StatusBuilder:
 
     def _keep_ended(self, incident: str, key: str) -> None:
         self._ended[incident] = key
-        of_key = [each for each, owner in self._ended.items() if owner == key]
-        if len(of_key) > MOST_ENDED_OF_A_KEY:
-            self._forget(of_key[0])
+        if countOf(self._ended.values(), key) > MOST_ENDED_OF_A_KEY:
+            self._forget(next(each for each, owner in self._ended.items() if owner == key))
         elif len(self._ended) > MOST_ENDED:
             self._forget(next(iter(self._ended)))
 
@@ -264,6 +264,8 @@ class StatusBuilder:
 
 
 def _as_reading(seen: Reading | Outcome) -> Reading:
+    if isinstance(seen, RoutineOutcome):
+        return seen.time, seen.x
     if not isinstance(seen, Outcome):
         return seen
     scored = seen.scored

@@ -18,6 +18,8 @@ from monitor.settings import Settings
 Reading = tuple[float | None, Floats]
 """A record's event time and its vector."""
 
+_MOST_UNTRACED = 200
+
 
 class Marked(NamedTuple):
     """An alert that a chart can point at."""
@@ -34,6 +36,7 @@ class Chart:
     def __init__(self, names: Iterable[str]) -> None:
         self.names = list(names)
         self._traces = Traces()
+        self._untraced: list[Reading] = []  # in a flood of incidents, most charts are never drawn
         self._rows = 0
         self._start: Position | None = None
         self._end: Position | None = None
@@ -67,7 +70,14 @@ class Chart:
     def follow(self, time: float | None, reading: Floats) -> None:
         if len(reading) == len(self.names):  # a key may gain a feature
             self._rows += 1
-            self._traces.add(Position(self._rows, time), reading)
+            self._untraced.append((time, reading))
+            if len(self._untraced) >= _MOST_UNTRACED:
+                self._trace()
+
+    def _trace(self) -> None:
+        for row, (time, reading) in enumerate(self._untraced, self._rows - len(self._untraced) + 1):
+            self._traces.add(Position(row, time), reading)
+        self._untraced.clear()
 
     def add_alert(self, time: float | None, reading: Floats) -> Position:
         self.follow(time, reading)
@@ -81,6 +91,7 @@ class Chart:
         assert self._end
         if not marked.scored.index.numeric:
             return None
+        self._trace()
         neighbourhood = Neighbourhood(marked.alert, marked.scored, marked.kinds)
         columns = [each for each in neighbourhood.columns(None) if self.names[each] in self._complete]
         if not columns:
