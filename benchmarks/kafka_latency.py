@@ -68,12 +68,13 @@ def measure(pipeline: Pipeline, build: Build, steps: list[list[bytes]], share: f
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--share", type=float, default=0.5, help="of the worker's capacity (%(default)s)")
+    parser.add_argument("--turns", type=int, default=3, help="for each build (%(default)s)")
     add_release_flag(parser)
     arguments = parser.parse_args()
     broker_time = {"message.timestamp.type": "LogAppendTime"}
     steps = make_batches(KEYS, _ROUNDS, _BATCH)
     with fresh_broker() as (broker, folder):
-        for build in builds_to_compare(arguments.release):
+        for build in builds_to_compare(arguments.release) * arguments.turns:
             with Pipeline(broker.address, folder, PARTITIONS, broker_time) as pipeline:
                 measure(pipeline, build, steps, arguments.share)
 

@@ -43,11 +43,12 @@ def measure(pipeline: Pipeline, build: Build, steps: list[list[bytes]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--turns", type=int, default=3, help="for each build (%(default)s)")
     add_release_flag(parser)
-    builds = builds_to_compare(parser.parse_args().release)
+    arguments = parser.parse_args()
     steps = make_batches(KEYS, _ROUNDS, _BATCH)
     with fresh_broker() as (broker, folder):
-        for build in builds:
+        for build in builds_to_compare(arguments.release) * arguments.turns:
             with Pipeline(broker.address, folder, PARTITIONS) as pipeline:
                 measure(pipeline, build, steps)
 

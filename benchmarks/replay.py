@@ -112,7 +112,7 @@ def plain_replay(builds: list[Build], name: str, rows: Floats, folder: Path) -> 
         rivers.append(time_river_lof(rows[:2200]).mean)
         ratios[build].append(float(np.mean(rivers[-2:])) / times[build][-1])
     for build in builds:
-        figures = f"{replay.alert_share():.1%} | {np.median(times[build]):.1f} | {spread(ratios[build], 0)}"
+        figures = f"{replay.alert_share():.1%} | {spread(times[build], 1)} | {spread(ratios[build], 0)}"
         print(f"| {name} | {build.name} | {figures} |", flush=True)
 
 

@@ -92,7 +92,9 @@ class Store:
         self._topic = topic
         self._digests: dict[str, int] = {}  # each saved key's share of the digest
         self._digest = 0
-        self._allowance = 0
+        self._allowance = 0  # bytes
+        self._turns = 0.0  # the keys that may be saved in turn, so that no commit has a wave of them
+        self._saved_at = 0.0
         self._checkpointed_at = 0.0
 
     def __contains__(self, key: object) -> bool:
@@ -150,10 +152,14 @@ class Store:
 
         # Debt carries over but credit does not, which would be spent in one burst.
         self._allowance = min(self._allowance, 0) + records * BYTES_PER_RECORD
+        self._turns = min(self._turns, 0) + len(self._digests) * (now - self._saved_at) / _NEAR_SECONDS
+        self._saved_at = now
         extra = _BYTES_PER_FLUSH if flush else _OVERDUE_BYTES
         while self.behind:
             key, (offset, since) = next(iter(self.behind.items()))
-            if self._allowance > 0 and position - offset >= _NEAR_OFFSETS and now - since >= _NEAR_SECONDS:
+            is_far = position - offset >= _NEAR_OFFSETS and now - since >= _NEAR_SECONDS
+            if is_far and self._allowance > 0 and self._turns > 0:
+                self._turns -= 1
                 self._allowance -= self._save_key(engine, key, position, writes)
             elif extra > 0 and (flush or now - since > OVERDUE_SECONDS):
                 extra -= self._save_key(engine, key, position, writes)

@@ -40,8 +40,9 @@ class Owner:
         )
         self.engine = replay.finish()
 
-    def commit(self, count, now=0.0):
-        """Score some more rows. Returns their events, and the bytes of state written."""
+    def commit(self, count, now=None):
+        """Score some more rows, 100 a second. Returns their events, and the bytes of state written."""
+        now = self.position / 100 if now is None else now
         events = []
         for row in self.rows[self.position : self.position + count]:
             events += [json.loads(encode(event)) for event in self.engine.process(row).events]
@@ -89,10 +90,24 @@ def test_snapshots_are_spread_evenly_and_the_replay_stays_short_although_a_key_w
     assert "s0" not in owner.store.behind
 
 
+def test_keys_that_fall_due_together_are_saved_over_some_seconds(monkeypatch):
+    monkeypatch.setattr(limits, "BYTES_PER_RECORD", 1 << 30)
+    owner = Owner({}, readings(100, sensors=100), 0)
+    owner.commit(100, now=0.0)
+    owner.commit(2000, now=0.0)
+    untouched = []
+    for tenths in range(1, 82):
+        before = owner.topic.copy()
+        owner.commit(1, now=tenths / 10)
+        untouched.append(sum(key in before and before[key] == value for key, value in owner.topic.items()))
+    assert min(untouched) >= 97
+    assert owner.store.checkpoint.recover_from > 2000
+
+
 def test_keys_are_saved_in_time_when_the_whole_partition_goes_quiet():
     owner = Owner({}, readings(20), 0)
-    owner.commit(80)
-    owner.commit(80)
+    owner.commit(80, now=0.0)
+    owner.commit(80, now=0.0)
     assert owner.store.behind
     assert not owner.store.is_overdue(160, limits.OVERDUE_SECONDS - 1)
     assert owner.store.is_overdue(160, limits.OVERDUE_SECONDS + 1)
