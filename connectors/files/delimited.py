@@ -167,7 +167,8 @@ class _RowReader:
         # Column by column, which is quicker than making each row's fields at once.
         fields = [*map(dict.copy, repeat(dict.fromkeys(self._names), len(columns[0])))]
         for name, column, cells in zip(self._dialect.names, self._columns, columns, strict=True):
-            for row, value in zip(fields, column.values(cells), strict=True) if column else ():
-                row[name] = value
+            if name and column:
+                for row, value in zip(fields, column.values(cells), strict=True):
+                    row[name] = value
         sources = map(tuple.__new__, repeat(FileRow), zip(repeat(self._path), count(first)))
         return map(tuple.__new__, repeat(Record), zip(fields, sources, repeat(None), repeat(None)))

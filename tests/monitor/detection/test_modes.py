@@ -138,6 +138,8 @@ def test_a_key_with_every_view_stays_under_one_and_a_half_megabytes(modes):
     tracemalloc.start()
     monitor = Engine(**settings)
     monitor.restore("", snapshot)
+    for record in records[-400:]:  # the neighbour lists are made when they are first needed
+        monitor.process(record | {"time": record["time"] + 3 * 86400})
     size, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 500_000 < size < 1_500_000

@@ -3,19 +3,27 @@
 import numpy as np
 import pytest
 
-from monitor.detection.threshold import NOT_QUIET, PRIOR_PEAKS, earn
+from monitor.detection.threshold import NOT_QUIET, Peaks
 from tests.support.signals import noise, watch
 
 
 def earned_margin(peaks):
-    return earn(peaks).margin
+    return Peaks(peaks).earned().margin
 
 
 def test_the_prior_holds_until_quiet_blocks_have_earned_more():
-    margins = [earned_margin([*PRIOR_PEAKS, *[4.0] * blocks]) for blocks in (0, 1, 5)]
+    margins = [earned_margin([*Peaks().in_turn, *[4.0] * blocks]) for blocks in (0, 1, 5)]
     assert margins[0] == margins[1] == 0 < margins[2]
     assert earned_margin([1.0] * 160) == earned_margin([4.0, NOT_QUIET, NOT_QUIET] * 50) == 0
     assert earned_margin([4.0] * 160) < earned_margin([1.0, 1.0, 4.0] * 50)
+
+
+def test_only_the_latest_peaks_count():
+    values = np.random.default_rng(0).uniform(1, 3, 700).round(1).tolist()
+    peaks = Peaks()
+    for value in values:
+        peaks.add(value)
+    assert peaks.earned() == Peaks(values[-300:]).earned() != Peaks(values[:300]).earned()
 
 
 def test_a_key_with_heavy_tails_earns_its_way_to_few_incidents():

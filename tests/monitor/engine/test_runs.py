@@ -82,7 +82,7 @@ def state_of(engine, key):
     return state and pack(state)
 
 
-def test_each_ready_sensor_with_sound_records_gets_one_run():
+def test_each_known_sensor_gets_one_run_even_if_a_record_has_a_gap():
     engine, random = Engine(key="id", **SMALL), np.random.default_rng(0)
 
     def record(sensor, **fields):
@@ -92,7 +92,7 @@ def test_each_ready_sensor_with_sound_records_gets_one_run():
         engine.process(record(sensor))
     batch = [*map(record, "xyzw" * 3), record("z", a=None)]
     runs = plan_runs(batch, engine.states, engine.settings)
-    assert [run and run.window_key for run in runs] == ["x", "y", None, None] * 3 + [None]
+    assert [run and run.window_key for run in runs] == ["x", "y", "z", None] * 3 + ["z"]
     assert runs[0] is runs[4] is runs[8]
 
 

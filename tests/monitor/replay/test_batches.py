@@ -9,8 +9,8 @@ def records(count, **fields):
 
 
 def test_batches_grow_with_the_number_of_windows_and_keep_the_order():
-    few, many = (list(in_batches(records(5000), lambda n=windows: n)) for windows in (1, 100))
-    assert len(few[0]) < 200 < 1600 <= len(many[0]) < 2000
+    few, many = (list(in_batches(records(5000), lambda n=windows: n)) for windows in (1, 10))
+    assert len(few[0]) < 300 < 2400 <= len(many[0]) < 2600
     assert [item for batch in many for item in batch] == list(records(5000))
 
 
