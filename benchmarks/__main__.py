@@ -10,6 +10,7 @@ ON_PUBLIC_DATA = (
     "field --detectors sensitivity operator trees zscore forest"
     " --part tuning=motes,skab,tep,oil_3w,nab,smd,asd --part check=gecco2018,batadal,logan_river",
     "field.advice",
+    "field.losses",
     "detection",
     "repairs",
     "repairs_operator",
