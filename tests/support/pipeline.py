@@ -199,7 +199,13 @@ class Pipeline:
             {name: {"num_partitions": partitions, "replication_factor": replication, "configs": settings}}
         )
         self.admin.wait_for_topics([name], timeout_ms=PATIENCE_SECONDS * 1000)
-        self.ends(name)  # retries until the broker has taken up its leadership
+
+        def is_led() -> bool:
+            with suppress(RetriableError):  # the leader may hear of the topic after the other brokers
+                return len(self.ends(name)) == partitions
+            return False
+
+        wait_for(is_led, f"the leaders of {name}")
 
     def start(
         self,
