@@ -43,19 +43,24 @@ def _keep_finished_joins(consumer: KafkaConsumer) -> None:
 
 
 def _wake_resumed_partitions(consumer: KafkaConsumer) -> None:
-    """A partition that is paused midway through a fetch, and resumed, would never be read again.
+    """A partition that is paused midway through a fetch, and resumed, would starve.
 
-    Its parked records are taken up only when the current fetch is None, which a used-up one is not.
+    Its parked records are taken up only if a poll begins with no current fetch. A used-up fetch counts
+    as one, and while other partitions have a backlog there always is one.
     """
     fetcher = consumer._fetcher
     fetched_records = fetcher.fetched_records
 
-    def after_clearing(*arguments: Any, **keywords: Any) -> Any:
-        if not fetcher._next_partition_records:
-            fetcher._next_partition_records = None
+    def resumed_first(*arguments: Any, **keywords: Any) -> Any:
+        parked = fetcher._paused_partition_records
+        if resumed := [each for each in parked if not fetcher._subscriptions.is_paused(each)]:
+            current = fetcher._next_partition_records
+            fetcher._next_partition_records = parked.pop(resumed[0])
+            if current:  # it comes back by the same rule
+                parked[current.topic_partition] = current
         return fetched_records(*arguments, **keywords)
 
-    fetcher.fetched_records = after_clearing
+    fetcher.fetched_records = resumed_first
 
 
 @cache  # once: it changes the class

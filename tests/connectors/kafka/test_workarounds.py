@@ -41,6 +41,25 @@ def test_a_partition_paused_midway_through_a_fetch_goes_on_after_another_was_rea
         assert wait_for(lambda: consumer.poll(timeout_ms=100), "the paused partition")[paused][0].offset == 1
 
 
+def test_a_resumed_partition_takes_turns_with_those_that_have_a_backlog(broker, tmp_path):
+    with (
+        Pipeline(broker.address, tmp_path, partitions=2) as pipeline,
+        pipeline.cluster.consumer() as consumer,
+    ):
+        pipeline.send(Outgoing(pipeline.topic, None, b"v", partition=number % 2) for number in range(200))
+        consumer.assign([TopicPartition(pipeline.topic, number) for number in range(2)])
+
+        def poll():
+            return wait_for(lambda: consumer.poll(timeout_ms=100, max_records=1), "a record")
+
+        (paused,) = poll()
+        consumer.pause(paused)
+        (other,) = poll()
+        consumer.resume(paused)
+        read = [(place, message.offset) for _ in range(6) for place, (message,) in poll().items()]
+    assert read == [(place, offset) for offset in (1, 2, 3) for place in (paused, other)]
+
+
 def test_a_header_name_that_is_not_utf8_does_not_block_its_partition(broker, tmp_path):
     class Latin1(str):
         def encode(self, *_):
