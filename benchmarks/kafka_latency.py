@@ -41,7 +41,7 @@ def measure(pipeline: Pipeline, build: Build, steps: list[list[bytes]], share: f
     ):
         feed.send(SHORT_RUN)
         worker = start_worker(pipeline, build).wait_until_ready()
-        pace = share * rate(watch([worker], feed.sent))
+        pace = share * rate(watch(worker, feed.sent))
         pipeline.drain(worker)
         ends = pipeline.ends(pipeline.alerts_topic)
         reader.assign(list(ends))

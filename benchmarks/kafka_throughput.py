@@ -3,6 +3,7 @@
 import argparse
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -40,13 +41,13 @@ def bare_rate(pipeline: Pipeline, records: int) -> float:
         return (done - first) / (time.perf_counter() - started)
 
 
-def watch(workers: list[Worker], records: int) -> np.ndarray:
+def watch(worker: Worker, records: int) -> np.ndarray:
     """Rows of (seconds, records committed, resident bytes, CPU seconds), from SETTLED to the end."""
     names = ("inlier_records_total", "process_resident_memory_bytes", "process_cpu_seconds_total")
     samples = [[0.0] * 4]
     while samples[-1][1] < records:
         time.sleep(0.25)
-        text = "".join(worker.get("/metrics")[1] for worker in workers)
+        text = worker.get("/metrics")[1]
         totals = [sum(map(float, re.findall(rf"^{name} (\S+)", text, re.MULTILINE))) for name in names]
         if totals[0] > samples[-1][1]:  # records are counted in steps, so the times are those of steps
             samples.append([time.perf_counter(), *totals])
@@ -58,23 +59,33 @@ def rate(samples: np.ndarray) -> float:
     return float(records / seconds)
 
 
-def report(title: str, workers: list[Worker], samples: np.ndarray) -> None:
+def report(title: str, worker: Worker, samples: np.ndarray) -> None:
     _, records, _, cpu = samples[-1] - samples[0]
-
-    def total(name: str, **labels: str) -> float:
-        return sum(worker.metric(name, **labels) for worker in workers)
-
-    alerts = total("inlier_alerts_total")
-    skipped = total("inlier_repairs_total", status="skipped")
-    scored = total("inlier_score_duration_seconds_count")
+    alerts = worker.metric("inlier_alerts_total")
+    skipped = worker.metric("inlier_repairs_total", status="skipped")
+    scored = worker.metric("inlier_score_duration_seconds_count")
+    scoring = worker.metric("inlier_score_duration_seconds_sum") / scored
+    repairing = worker.metric("inlier_repair_duration_seconds_sum") / scored
     print(
         f"{title}: {rate(samples):,.0f} records/s, {cpu / records * 1e6:.0f} µs of CPU a record "
-        f"(scoring {total('inlier_score_duration_seconds_sum') / scored * 1e6:.0f}, "
-        f"repairs {total('inlier_repair_duration_seconds_sum') / scored * 1e6:.0f}); "
+        f"(scoring {scoring * 1e6:.0f}, repairs {repairing * 1e6:.0f}); "
         f"{alerts / scored:.2%} alerts, {skipped:.0f} repairs skipped; "
         f"{samples[0, 2] / 1e6:.0f} MB resident at first, and {samples[-1, 2] / 1e6:.0f} at last",
         flush=True,
     )
+
+
+def two_workers(pipeline: Pipeline) -> None:
+    """Each gets as many keys and records as one worker does alone. They commit apart, so are timed apart."""
+    steps = make_batches(2 * KEYS, SHORT_RUN // KEYS, _BATCH)
+    workers = [start_worker(pipeline, CURRENT) for _ in range(2)]
+    for worker in workers:
+        worker.wait_for_metric("inlier_partitions", PARTITIONS // 2, state="active")
+    with closing(Feed(pipeline, steps, _BATCH)) as feed, ThreadPoolExecutor() as pool:
+        watches = [pool.submit(watch, worker, SHORT_RUN) for worker in workers]
+        feed.send(2 * SHORT_RUN)
+    for worker, watched in zip(workers, watches, strict=True):
+        report("one of two workers", worker, watched.result())
 
 
 def main() -> None:
@@ -93,15 +104,10 @@ def main() -> None:
                 if build == CURRENT:
                     print(f"bare consume and decode: {bare_rate(pipeline, SHORT_RUN // 2):,.0f} records/s")
                 worker = start_worker(pipeline, build).wait_until_ready()
-                report(f"{build.name}, one worker", [worker], watch([worker], feed.sent))
+                report(f"{build.name}, one worker", worker, watch(worker, feed.sent))
 
         with Pipeline(broker.address, folder, PARTITIONS) as pipeline:
-            workers = [start_worker(pipeline, CURRENT) for _ in range(2)]
-            for worker in workers:
-                worker.wait_for_metric("inlier_partitions", PARTITIONS // 2, state="active")
-            with closing(Feed(pipeline, steps, _BATCH)) as feed:
-                feed.send(SHORT_RUN)
-            report("two workers", workers, watch(workers, feed.sent))
+            two_workers(pipeline)
 
 
 if __name__ == "__main__":
