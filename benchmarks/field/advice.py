@@ -1,15 +1,15 @@
 """Advice on the field set: does it name a faulty feature, and do the readings then move as advised?"""
 
 import argparse
-from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.field.counting import count_by_family
 from benchmarks.field.detectors import monitor_for
-from benchmarks.field.series import TIME, Series, read_index
+from benchmarks.field.series import TIME, Series
 from connectors.events import Alert, IncidentEvent
 
 Z_WINDOW = 1000
@@ -63,11 +63,7 @@ def _largest_z(record: pd.Series, before: pd.DataFrame) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.field.advice", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds field/")
-    every = read_index(parser.parse_args().data / "field")
-    families: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor(2) as pool:
-        for series, counts in zip(every, pool.map(count, every), strict=True):
-            families[series.family] += counts
+    families = count_by_family(parser.parse_args().data, count)
     shares = {
         "the repair names a faulty feature": ("by repair", "judged"),
         "the largest z-score does": ("by z", "judged"),
@@ -75,7 +71,7 @@ def main() -> None:
         "false incidents that did": ("false as advised", "false recovered"),
     }
     print(f"| family | {' | '.join(shares)} |\n{'|---' * (1 + len(shares))}|")
-    for family, counts in [*sorted(families.items()), ("all", sum(families.values(), Counter[str]()))]:
+    for family, counts in families.items():
         cells = [
             f"{counts[part]} of {counts[whole]}" if counts[whole] else "" for part, whole in shares.values()
         ]

@@ -1,12 +1,12 @@
 """How often the defaults report a lost sensor on the field set, which has no labels for such losses."""
 
 import argparse
-from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter
 from pathlib import Path
 
+from benchmarks.field.counting import count_by_family
 from benchmarks.field.detectors import monitor_for
-from benchmarks.field.series import Series, read_index
+from benchmarks.field.series import Series
 from connectors.events import SensorEvent
 
 PROBLEMS = "silent", "stuck", "missing"
@@ -25,14 +25,10 @@ def count(series: Series) -> Counter[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.field.losses", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds field/")
-    every = read_index(parser.parse_args().data / "field")
-    families: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor(2) as pool:
-        for series, counts in zip(every, pool.map(count, every), strict=True):
-            families[series.family] += counts
+    families = count_by_family(parser.parse_args().data, count)
     columns = "records", *PROBLEMS
     print(f"| family | {' | '.join(columns)} |\n{'|---' * (1 + len(columns))}|")
-    for family, counts in [*sorted(families.items()), ("all", sum(families.values(), Counter[str]()))]:
+    for family, counts in families.items():
         print(f"| {family} | {' | '.join(f'{counts[column]:,}' for column in columns)} |")
 
 
