@@ -164,8 +164,8 @@ class Partition:
         if answer.status == "applied" and answer.is_last:
             log.info("partition %d: feedback at offset %d: %s", self.number, self.position, answer.detail)
 
-    def work(self, seconds: float, behind: bool) -> None:
-        """Process the backlog for about this long. Follow-up repairs may be skipped only if `behind`."""
+    def work(self, seconds: float, behind_until: int = 0) -> None:
+        """Process the backlog for about this long. Repairs may be skipped only before `behind_until`."""
         now = time.monotonic()
         if self.needs_checkpoint:
             return
@@ -175,7 +175,8 @@ class Partition:
             and self.backlog[0].offset < self._feedback_offset
             and self.retry_at <= now < deadline
         ):
-            records = self._process(self._decode(), now, behind)
+            behind = self.backlog[0].offset < behind_until
+            records = self._process(self._decode(behind_until if behind else math.inf), now, behind)
             started = now
             now = time.monotonic()
             # A batch cannot be broken off, so it is sized to take half a turn at the latest pace.
@@ -227,9 +228,9 @@ class Partition:
         self.needs_checkpoint = False
         return Contribution(results.counts, new_keys)
 
-    def _decode(self) -> Batch:
+    def _decode(self, end: float) -> Batch:
         """Take a batch off the backlog. It ends early at a message that must wait, or at the next stop."""
-        end = self.recovery.end if self.recovery else self._feedback_offset
+        end = min(end, self.recovery.end if self.recovery else self._feedback_offset)
         batch, reason = take_batch(self.backlog, self._decoder, self._batch_size, end)
         if batch.end is not None:
             self._retry_seconds = 0.0

@@ -162,7 +162,7 @@ class Worker:
             self._budget.refill(time.monotonic())
             lag = self._lag(partition)
             seconds = _CATCHING_UP_TURN_SECONDS if lag > _CATCHING_UP_LAG else _TURN_SECONDS
-            partition.work(seconds, behind=lag > _BEHIND_LAG)
+            partition.work(seconds, behind_until=partition.position + lag - _BEHIND_LAG)
             # Polling goes on, to stay in the group, but brings no more than can be scored.
             if partition.backlog:
                 self._member.pause(partition.number)

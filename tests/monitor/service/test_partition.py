@@ -40,9 +40,9 @@ class StallingDecoder(Decoder):
         return None if self.stalls else super().decode_flat(values, keys, sources)
 
 
-def partition_with(values, plan, stalls=(), saved=None):
+def partition_with(values, plan, stalls=(), saved=None, repair_share=1):
     shared = PartitionContext(
-        Settings(**SETTINGS), StallingDecoder(stalls), TOPICS, RepairBudget(1, 0), "signed"
+        Settings(**SETTINGS), StallingDecoder(stalls), TOPICS, RepairBudget(repair_share, 0), "signed"
     )
     loaded = Loaded(
         Store(StateLog(TOPICS.state, 0, VERSION), "in"), saved or Saved(), Offsets(None, 0, len(values))
@@ -67,7 +67,7 @@ def test_messages_of_many_records_and_of_none_give_the_events_of_a_replay():
     rows = readings(300)
     values = [*rows[:900], "junk", rows[900:1500], [*rows[1500:1510], 7], *rows[1510:]]
     partition = partition_with(values, Plan(0))
-    partition.work(600, behind=False)
+    partition.work(600)
 
     events = [json.loads(message.value) for message in published(partition, "alerts")]
     assert by_sensor(events) == by_sensor(replayed(rows))
@@ -75,16 +75,28 @@ def test_messages_of_many_records_and_of_none_give_the_events_of_a_replay():
     assert (partition.position, partition.results.counts.records) == (len(values), len(rows) + 2)
 
 
+def test_repairs_come_back_within_the_turn_that_catches_up():
+    rows = readings(300)
+    rows[2000:] = [row | {"a": 1000.0 + 7 * number} for number, row in enumerate(rows[2000:])]
+    partition = partition_with(rows, Plan(0), repair_share=0)
+    partition.work(600, behind_until=2200)
+
+    events = [json.loads(message.value) for message in published(partition, "alerts")]
+    alerts = {event["source"]["offset"]: event for event in events if event["type"] == "alert"}
+    assert max(alerts) == len(rows) - 1
+    assert max(offset for offset, alert in alerts.items() if alert["repair"]["status"] == "skipped") == 2199
+
+
 def test_a_message_that_must_wait_ends_its_batch_and_is_taken_up_again():
     rows = readings(300)
     partition = partition_with(rows, Plan(0), stalls=[1234])
-    partition.work(600, behind=False)
+    partition.work(600)
     assert (partition.position, partition.backlog[0].offset, partition.results.counts.records) == (1234,) * 3
 
     assert partition.wait_for_schema.detail == "it waits at offset 1234: the registry is down"
 
     partition.retry_at = 0
-    partition.work(600, behind=False)
+    partition.work(600)
     assert partition.wait_for_schema is None
     events = [json.loads(message.value) for message in published(partition, "alerts")]
     assert by_sensor(events) == by_sensor(replayed(rows))
@@ -92,7 +104,7 @@ def test_a_message_that_must_wait_ends_its_batch_and_is_taken_up_again():
 
 def test_a_replay_publishes_nothing_and_takes_no_record_beyond_its_end():
     partition = partition_with(readings(300), Plan(1000, range(1000), continuous=True))
-    partition.work(600, behind=False)
+    partition.work(600)
     assert (partition.recovered, partition.backlog[0].offset, partition.results.messages) == (True, 1000, [])
     assert partition.engine.snapshot("s0")["sensors"][0]["records"] == 125
 
@@ -101,7 +113,7 @@ def test_metrics_with_differing_tags_under_one_key_are_warned_of(caplog):
     metrics = [
         {"name": "m", "tags": {"sensor": "gw", "pump": pump}, "fields": {"flow": 1.5}} for pump in "abab"
     ]
-    partition_with(metrics, Plan(0)).work(600, behind=False)
+    partition_with(metrics, Plan(0)).work(600)
     (warning,) = [record for record in caplog.records if "--key 'tags.pump'" in record.getMessage()]
     assert warning.levelname == "WARNING"
 
@@ -114,5 +126,5 @@ def test_a_stored_window_of_fields_named_by_position_goes_on_being_scored():
     saved = Saved(snapshots={"s0": Snapshot(0, before.snapshot("s0"))})
     spike = {"sensor": "s0", "time": rows[-1]["time"], "metrics": [{"name": "a", "value": 500.0}]}
     partition = partition_with([spike], Plan(0), saved=saved)
-    partition.work(600, behind=False)
+    partition.work(600)
     assert json.loads(published(partition, "alerts")[0].value)["scored"] == {"metrics.0.value": 500.0}
