@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from benchmarks.field.runs import on_each
 from benchmarks.field.series import Series, read_index
 
 
@@ -12,7 +12,6 @@ def count_by_family(data: Path, count: Callable[[Series], Counter[str]]) -> dict
     """The families in order, and then "all"."""
     every = read_index(data / "field")
     families: dict[str, Counter[str]] = defaultdict(Counter)
-    with ProcessPoolExecutor(2) as pool:
-        for series, counts in zip(every, pool.map(count, every), strict=True):
-            families[series.family] += counts
+    for series, counts in zip(every, on_each(count, every, jobs=2), strict=True):
+        families[series.family] += counts
     return dict(sorted(families.items())) | {"all": sum(families.values(), Counter[str]())}

@@ -3,18 +3,21 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from typing import TypeVar
 
 from benchmarks.field.detectors import Alerts
 from benchmarks.field.scoring import Counts, count, family_figures, mean_figures
 from benchmarks.field.series import Series
 from benchmarks.field.tables import Results
 
+_Found = TypeVar("_Found")
 
-def on_each(detect: Callable[[Series], Alerts], every: Sequence[Series], jobs: int) -> list[Alerts]:
+
+def on_each(run: Callable[[Series], _Found], every: Sequence[Series], jobs: int) -> list[_Found]:
     if jobs == 1:
-        return [detect(series) for series in every]
+        return [run(series) for series in every]
     with ProcessPoolExecutor(jobs) as pool:
-        return list(pool.map(detect, every))
+        return list(pool.map(run, every))
 
 
 def evaluate(detector: str, every: Sequence[Series], alerts: Sequence[Alerts]) -> Results:
