@@ -118,7 +118,7 @@ class _Event(_Model):
 
     "record" is the record itself; "relation", "given", "season" and "change" are the record given its other
     readings, its fixed features, its time and the one before. "trend" is the average of the key's last few
-    records, and "drift" that of about a hundred.
+    records, and "drift" that of about a hundred. "shape" is the course of its latest records.
     """
     scored: dict[str, Value]
     """The values that were scored, which the repair starts from."""
@@ -204,9 +204,29 @@ class SensorEvent(_IncidentFields):
         return self.type == "incident.sensor_back"
 
 
-Notification = IncidentEvent | SensorEvent
+Learned = Literal["habit", "tolerance", "drift", "new_normal"]
+
+
+class LearnedEvent(_IncidentFields):
+    """The notice that Inlier has, by itself, stopped alerting on something or followed a drift.
+
+    The repair's summary says what, in the user's units. It opens nothing, so nothing ends it, and it never
+    pages. Its `incident` is an id of its own: answer that with `fault` to make such readings alert again.
+    """
+
+    type: Literal["incident.learned"] = "incident.learned"
+    learned: Learned
+    """Outliers on a schedule, outliers that recur at odd times, a slow drift, or a fault that has lasted."""
+    severity: Literal["info"] = "info"
+
+    @property
+    def is_ending(self) -> bool:
+        return False
+
+
+Notification = IncidentEvent | SensorEvent | LearnedEvent
 """What people are told of: every event but a single alert."""
-Event = Alert | IncidentEvent | SensorEvent
+Event = Alert | IncidentEvent | SensorEvent | LearnedEvent
 EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="type")])
 NOTIFICATION: TypeAdapter[Notification] = TypeAdapter(Annotated[Notification, Field(discriminator="type")])
 ALERT_PREFIX = b'{"schema":1,"type":"alert"'

@@ -12,6 +12,7 @@ from explainer.kernels.compiled import Floats
 from monitor.detection.history import SensorHistory
 from monitor.engine.answers import Answers
 from monitor.engine.incidents import Incident
+from monitor.engine.notices import Notice
 from monitor.engine.snooze import Snooze
 from monitor.features.assembly import Assembler
 from monitor.features.kinds import Meter
@@ -44,6 +45,7 @@ class Sensor:
     health: FeatureHealth = field(default_factory=FeatureHealth)
     reporting: Reporting = field(default_factory=Reporting)
     answers: Answers = field(default_factory=Answers)
+    notices: list[Notice] = field(default_factory=list)  # oldest first; one that is taken back leaves
     snooze: Snooze | None = None  # kept until the first record that it does not cover
 
     def losses(self) -> list[Loss]:
