@@ -175,7 +175,7 @@ class AlertsReader:
             if self._reminders:
                 key = (message.key or b"").decode(errors="replace")
                 self._reminders.record_alert(key, published, message.value)
-        elif event := self._parse(message):
+        elif (event := self._parse(message)) and self._queue.takes(event):
             pending = PendingEvent(event, message.partition, message.offset, published)
             if message.offset >= self._committed[message.partition].next_offset:
                 self._queue.pending.append(pending)

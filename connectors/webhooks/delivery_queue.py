@@ -71,6 +71,10 @@ class DeliveryQueue:
     def is_full(self) -> bool:
         return len(self.pending) >= CAPACITY
 
+    def takes(self, event: Notification) -> bool:
+        """Say whether the target is to get this event at all."""
+        return self._format.takes(event)
+
     def drop_partitions(self, partitions: Collection[int]) -> None:
         self.pending = [each for each in self.pending if each.partition not in partitions]
 

@@ -1,4 +1,4 @@
-"""The console's address, and that of an incident's page."""
+"""The console's address, and that of an incident's or a notice's page."""
 
 from typing import Annotated
 from urllib.parse import quote
@@ -25,7 +25,16 @@ ConsoleUrl = Annotated[str, AfterValidator(_check_console_url)]
 
 
 def incident_link(console_url: str, incident: str, key: str) -> str:
-    """With the key, the page has something to show even when the incident is no longer kept."""
-    link = f"{console_url}?incident={quote(incident, safe='')}"
+    """Return the address of an incident's page."""
+    return _with_key(f"{console_url}?incident={quote(incident, safe='')}", key)
+
+
+def notice_link(console_url: str, notice: str, key: str) -> str:
+    """Return the address of the page that shows what a key has learned, with this notice marked."""
+    return _with_key(f"{console_url}?learned={quote(notice, safe='')}", key)
+
+
+def _with_key(link: str, key: str) -> str:
+    """Add the key if it fits, so that the page has something to show even when the id is no longer kept."""
     with_key = f"{link}&key={quote(key, safe='', errors='replace')}"
     return with_key if key and len(with_key) <= LONGEST_LINK else link

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from connectors.events import Alert, Notification, SensorEvent
+from connectors.events import Alert, LearnedEvent, Notification, SensorEvent
 from connectors.webhooks.answers import Answer, AnswerKind
 from connectors.webhooks.delivery_queue import PendingEvent
 
@@ -50,6 +50,8 @@ class Reminders:
 
     def record_sent(self, sent: PendingEvent) -> None:
         """The target has had this event."""
+        if isinstance(sent.event, LearnedEvent):
+            return  # it opens nothing, and must not take the place of its key's incident
         key = sent.event.key, sent.event.incident if isinstance(sent.event, SensorEvent) else ""
         known = self._open.get(key)
         if (

@@ -87,7 +87,9 @@ class ReplayDelivery:
         return self._events.written
 
     def add(self, event: Notification) -> None:
-        self._events.write(event)
+        """Queue the event, unless the target takes none of its kind."""
+        if self._format.takes(event):
+            self._events.write(event)
 
     def finish(self, seconds: float | None = None) -> bool:
         """No more events will come. Waits for those that are left, and returns whether it is done."""

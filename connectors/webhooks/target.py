@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from connectors.events import Notification
-from connectors.webhooks.links import incident_link
+from connectors.events import LearnedEvent, Notification
+from connectors.webhooks.links import incident_link, notice_link
 
 Severity = Literal["critical", "error", "warning", "info"]
 
@@ -26,5 +26,6 @@ class Target:
     console_url: str | None = None
 
     def link_to(self, event: Notification) -> str | None:
-        """The address of the incident's page, if that of the console is known."""
-        return incident_link(self.console_url, event.incident, event.key) if self.console_url else None
+        """The address of the event's page, if that of the console is known."""
+        link = notice_link if isinstance(event, LearnedEvent) else incident_link
+        return link(self.console_url, event.incident, event.key) if self.console_url else None

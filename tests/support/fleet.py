@@ -49,7 +49,8 @@ def assert_each_incident_ends_once(events: Iterable[Row]) -> None:
     """Each has one opening and then one ending, and no alert after that."""
     kinds = defaultdict(list)
     for event in events:
-        kinds[event["incident"]].append(event["type"].removeprefix("incident."))
+        if event["type"] != "incident.learned":  # which is no incident
+            kinds[event["incident"]].append(event["type"].removeprefix("incident."))
     assert kinds, "no events, so nothing would be checked"
     for incident, own in kinds.items():
         notices = [kind for kind in own if kind not in ("alert", "updated")]

@@ -22,6 +22,7 @@ class Alertmanager(WebhookFormat):
     settings = ("severity", "labels")
     path_suffix = "/api/v2/alerts"
     needs_reminders = True
+    pages = True
 
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
         return json_request([_alert(target, event, now) for event in events])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import orjson
 
-from connectors.events import Notification
+from connectors.events import LearnedEvent, Notification
 from connectors.webhooks.answers import Diagnosis
 from connectors.webhooks.target import Target
 
@@ -34,6 +34,12 @@ class WebhookFormat(Protocol):
     """Seconds between two requests, to stay within the service's rate limit."""
     needs_reminders: bool = False
     """Whether the service forgets an open incident that is not repeated. Reminders come in batches."""
+    pages: bool = False
+    """Whether the service wakes people, and keeps what it is sent open until it is resolved."""
+
+    def takes(self, event: Notification) -> bool:
+        """Say whether to send it this event. A notice of what was learned never pages."""
+        return not (self.pages and isinstance(event, LearnedEvent))
 
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
         """One request for these events. `now` is Unix time."""

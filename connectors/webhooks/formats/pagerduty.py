@@ -21,6 +21,7 @@ class PagerDuty(WebhookFormat):
     required_setting = "routing_key"
     default_url = "https://events.pagerduty.com/v2/enqueue"
     min_interval = 0.5
+    pages = True
 
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
         (event,) = events

@@ -7,7 +7,7 @@ from typing import Any
 from connectors.events import Notification
 from connectors.webhooks.answers import AnswerKind, Diagnosis
 from connectors.webhooks.formats.base import HttpRequest, WebhookFormat, json_request
-from connectors.webhooks.formats.wording import LINK_TEXT, describe
+from connectors.webhooks.formats.wording import describe
 from connectors.webhooks.target import Target
 
 _LONGEST_HEADER = 150
@@ -43,13 +43,13 @@ class Slack(WebhookFormat):
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
         (event,) = events
         text = describe(event)
-        mark = {"open": "🔴", "recovered": "🟢", "ended": "🟡"}[text.status]
+        mark = {"open": "🔴", "recovered": "🟢", "ended": "🟡", "learned": "🔵"}[text.status]
         blocks = [_block("header", f"{mark} {text.headline}", _LONGEST_HEADER)]
         if text.repair:
             blocks.append(_block("section", text.repair, _LONGEST_SECTION))
         blocks.append(_block("section", "\n".join(text.details), _LONGEST_SECTION))
         if link := target.link_to(event):
-            markup = f"<{escape(link, quote=False)}|{LINK_TEXT}>"
+            markup = f"<{escape(link, quote=False)}|{text.link_text}>"
             blocks.append({"type": "section", "text": {"type": "mrkdwn", "text": markup, "verbatim": True}})
         message = {
             "text": escape(text.summary, quote=False),  # what a phone's notification shows

@@ -9,7 +9,7 @@ import orjson
 from connectors.events import Notification
 from connectors.webhooks.answers import AnswerKind, Diagnosis, diagnose_status
 from connectors.webhooks.formats.base import HttpRequest, WebhookFormat, json_request
-from connectors.webhooks.formats.wording import LINK_TEXT, describe
+from connectors.webhooks.formats.wording import describe
 from connectors.webhooks.links import LONGEST_LINK
 from connectors.webhooks.target import Target
 
@@ -55,13 +55,13 @@ class Teams(WebhookFormat):
 
 def _lines_of(event: Notification, link: str | None) -> list[dict[str, Any]]:
     text = describe(event)
-    colour = {"open": "Attention", "recovered": "Good", "ended": "Warning"}[text.status]
+    colour = {"open": "Attention", "recovered": "Good", "ended": "Warning", "learned": "Default"}[text.status]
     lines = [_line(text.headline, size="Large", weight="Bolder", color=colour)]
     if text.repair:
         lines.append(_line(text.repair, weight="Bolder"))
     lines += [_line(detail, isSubtle=True) for detail in text.details]
     if link:
-        action = {"type": "Action.OpenUrl", "title": LINK_TEXT, "url": link}
+        action = {"type": "Action.OpenUrl", "title": text.link_text, "url": link}
         lines.append({"type": "ActionSet", "actions": [action]})
     return lines
 

@@ -1,9 +1,10 @@
 """An incident event in words for someone who has just been woken."""
 
 import re
+import shlex
 from typing import Literal, NamedTuple
 
-from connectors.events import IncidentEvent, Notification, SensorEvent, Value
+from connectors.events import IncidentEvent, LearnedEvent, Notification, SensorEvent, Value
 
 LINK_TEXT = "Open the incident"
 
@@ -31,6 +32,12 @@ _UPDATES = {
     "worse": "{} has become much worse",
     "other_features": "{} is still abnormal, and the advice has changed",
 }
+_LESSONS = {
+    "habit": "{}: Inlier has learned a habit",
+    "tolerance": "{}: Inlier has widened its tolerance",
+    "drift": "{}: Inlier has followed a drift",
+    "new_normal": "{}: Inlier has learned a new normal",
+}
 _SENSOR_ADVICE = {
     "silent": "Check its power and its connection",
     "stuck": "Check the probe and its wiring. It is not scored until it changes",
@@ -43,13 +50,17 @@ class IncidentText(NamedTuple):
 
     sensor: str
     headline: str
-    repair: str  # empty once the sensor has recovered
+    repair: str  # or what was seen or learned; empty once the sensor has recovered
     details: list[str]
-    status: Literal["open", "recovered", "ended"]
+    status: Literal["open", "recovered", "ended", "learned"]
 
     @property
     def summary(self) -> str:
         return f"{self.headline}. {self.repair}" if self.repair else self.headline
+
+    @property
+    def link_text(self) -> str:
+        return "See it, or take it back" if self.status == "learned" else LINK_TEXT
 
 
 def neutralise(text: str, limit: int = _LONGEST_LINE) -> str:
@@ -64,6 +75,8 @@ def describe(event: Notification) -> IncidentText:
     sensor = neutralise(event.key, _LONGEST_NAME).strip() or "The stream"
     if isinstance(event, SensorEvent):
         return _describe_loss(event, sensor)
+    if isinstance(event, LearnedEvent):
+        return _describe_lesson(event, sensor)
     headline = (_UPDATES[event.update] if event.update else _HEADLINES[event.resolution]).format(sensor)
     details = _ending_details(event) if event.resolution else _opening_details(event)
     details.append(f"Incident {event.incident}")
@@ -85,6 +98,24 @@ def _describe_loss(event: SensorEvent, sensor: str) -> IncidentText:
     return IncidentText(sensor, headline, advise(event), details, "open")
 
 
+def _describe_lesson(event: LearnedEvent, sensor: str) -> IncidentText:
+    details = [f"First seen at {_format_time(event.started)}"] if event.started else []
+    details += [
+        "If that is as it should be, there is nothing to do",
+        f"If it is a fault, make it alert again: {_take_back_command(event)}",
+    ]
+    headline = _LESSONS[event.learned].format(sensor)
+    summary = neutralise(event.repair.summary)
+    return IncidentText(sensor, headline, summary, list(map(neutralise, details)), "learned")
+
+
+def _take_back_command(event: LearnedEvent) -> str:
+    """Write the command for people to copy. A key that a chat cannot show as it is gets a placeholder."""
+    key = shlex.quote(event.key) if neutralise(event.key, _LONGEST_NAME) == event.key else "KEY"
+    joint = "=" if event.key.startswith("-") else " "  # or it would be taken for a flag
+    return f"inlier feedback fault --key{joint}{key} --incident {event.incident}"
+
+
 def advise(event: SensorEvent) -> str:
     return "Check the gateway and the producer" if event.keys else _SENSOR_ADVICE[event.problem]
 
@@ -92,6 +123,9 @@ def advise(event: SensorEvent) -> str:
 def _repair_line(event: IncidentEvent) -> str:
     repair = event.repair
     is_found = repair.status == "found"
+    if event.view == "shape":  # no change of one record would mend it, so its summary says what was seen
+        lead = "What is unusual" if event.resolution is None else "What was unusual"
+        return "" if event.resolution == "recovered" else f"{lead}: {repair.summary}"
     if event.resolution is None:
         return f"Suggested repair: {repair.summary}" if is_found else f"No repair found: {repair.reason}"
     if event.resolution != "recovered" and is_found:
@@ -102,6 +136,8 @@ def _repair_line(event: IncidentEvent) -> str:
 def _opening_details(event: IncidentEvent) -> list[str]:
     repair = event.repair
     details = [f"Or: {other.summary}" for other in event.alternatives[:3]]
+    if event.view == "shape":
+        details.append("The course of the readings is unusual, though each may be normal by itself")
     if event.similar:
         details.insert(0, event.similar.summary[:1].upper() + event.similar.summary[1:])
     after = "" if repair.score is None else f"; {repair.score:.3g} after the repair"

@@ -12,6 +12,7 @@ from connectors.webhooks.alerts_reader import AlertsReader, AlertsTopic
 from connectors.webhooks.delivery_queue import CAPACITY, DeliveryQueue
 from connectors.webhooks.formats import FORMATS
 from connectors.webhooks.offsets import TargetOffsets, start_new_groups_at_end
+from tests.support.notices import learned
 from tests.support.pipeline import Pipeline, wait_for
 from tests.support.receiver import incident
 
@@ -130,3 +131,18 @@ def test_events_that_retention_removed_are_reported(alerts, caplog):
         assert alerts.read_until(reader, "c") == ["c"]
     assert alerts.losses == [True]
     assert "events may be lost" in caplog.text
+
+
+@pytest.mark.parametrize(("format", "keys"), [("slack", "ab"), ("pagerduty", "a"), ("alertmanager", "a")])
+def test_a_pager_s_offset_moves_past_a_notice_that_only_others_get(alerts, format, keys):
+    alerts.queue = DeliveryQueue(FORMATS[format])
+    alerts.pipeline.send([alerts.message("a"), Outgoing(alerts.topic.name, b"b", encode(learned("b")))])
+    with alerts.open() as reader:
+        assert alerts.read_until(reader, keys[-1]) == list(keys)
+        alerts.queue.pending.clear()
+        with alerts.topic.cluster.consumer(group_id=alerts.topic.group_of("ops")) as observer:
+            place = TopicPartition(alerts.topic.name, 0)
+            wait_for(
+                lambda: reader.poll(0.05) or reader.commit() or observer.committed(place) == 2, "the end"
+            )
+        assert alerts.keys == []
