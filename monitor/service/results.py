@@ -11,6 +11,7 @@ from connectors.events import (
     Alert,
     Event,
     IncidentEvent,
+    LearnedEvent,
     Resolution,
     SensorEvent,
     SensorProblem,
@@ -25,6 +26,7 @@ from connectors.kafka.topics import Topic
 from connectors.records import Rejection, excerpt
 from monitor.engine.outcome import Outcome
 from monitor.service.topics import Topics
+from monitor.terminal import printable
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +51,7 @@ class Counts:
     updates: list[Update] = field(default_factory=list)
     moved_as_advised: list[bool] = field(default_factory=list)
     losses: list[SensorProblem] = field(default_factory=list)
+    notices: list[LearnedEvent] = field(default_factory=list)
     snoozed: int = 0
     verdicts: list[Verdict] = field(default_factory=list)  # one for each key that feedback was applied to
 
@@ -83,6 +86,16 @@ class Counts:
                 self.moved_as_advised.append(event.moved_as_advised)
         elif isinstance(event, SensorEvent) and not event.is_ending:
             self.losses.append(event.problem)
+        elif isinstance(event, LearnedEvent):
+            self.notices.append(event)
+
+    def log_notices(self) -> None:
+        """Log what was learned. Call it after the commit, since an aborted one is scored again."""
+        for notice in self.notices:
+            log.info(
+                "learned of %s (%s, notice %s): %s",
+                *(excerpt(notice.key), notice.learned, notice.incident, printable(notice.repair.summary)),
+            )
 
     def reject(self, rejection: Rejection) -> None:
         self.records += 1

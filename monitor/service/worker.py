@@ -255,6 +255,8 @@ class Worker:
         if all_counts:
             self._write(commit)
             self._metrics.committed(all_counts, time.monotonic() - started)
+            for counts in all_counts:
+                counts.log_notices()
             self.has_worked = True
         self._committed = time.monotonic()
         return bool(all_counts)

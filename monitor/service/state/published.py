@@ -13,7 +13,15 @@ from functools import cache, partial
 from kafka.consumer.fetcher import ConsumerRecord
 from pydantic import ValidationError
 
-from connectors.events import ALERT_PREFIX, NOTIFICATION, Event, KafkaSource, Notification, SensorEvent
+from connectors.events import (
+    ALERT_PREFIX,
+    NOTIFICATION,
+    Event,
+    KafkaSource,
+    LearnedEvent,
+    Notification,
+    SensorEvent,
+)
 from monitor.engine.engine import Engine
 from monitor.engine.incidents import event_id
 from monitor.health.losses import withdrawn
@@ -30,6 +38,9 @@ class Published:
         self._ended: dict[str, deque[str]] = defaultdict(partial(deque, maxlen=_ENDINGS_KEPT))  # by key
 
     def add(self, event: Notification) -> None:
+        """Take the topic's next event. A notice of what was learned neither opens nor ends anything."""
+        if isinstance(event, LearnedEvent):
+            return
         if event.is_ending:
             self.open.pop(event.incident, None)
             self._ended[event.key].append(event.incident)

@@ -6,7 +6,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry
 
-from connectors.events import Alert, Repair, RepairMethod, Resolution, SensorProblem, Update
+from connectors.events import Alert, Learned, Repair, RepairMethod, Resolution, SensorProblem, Update
 from connectors.feedback import Verdict
 from connectors.records import Reason
 from monitor.engine.outcome import Outcome
@@ -55,6 +55,9 @@ class Metrics:
         )
         self._updated = make.counter(
             "incidents_updated", "Updates of open incidents.", update=get_args(Update)
+        )
+        self._learned = make.counter(
+            "learned_notices", "Notices of what Inlier has learned by itself.", learned=get_args(Learned)
         )
         self._recoveries = make.counter(
             "advised_recoveries",
@@ -136,6 +139,8 @@ class Metrics:
                 self._resolved.labels(resolution).inc()
             for update in counts.updates:
                 self._updated.labels(update).inc()
+            for notice in counts.notices:
+                self._learned.labels(notice.learned).inc()
             for as_advised in counts.moved_as_advised:
                 self._recoveries.labels("as_advised" if as_advised else "otherwise").inc()
             for reason, count in counts.rejections.items():

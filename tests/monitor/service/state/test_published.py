@@ -11,6 +11,7 @@ from monitor.health.losses import Loss
 from monitor.service.results import GROUP_HEADER
 from monitor.service.state.published import Published, find_published, reconcile
 from tests.support.history import steady
+from tests.support.notices import learned
 
 SOURCE = KafkaOffset("in", 2, 0)
 
@@ -99,3 +100,11 @@ def test_only_this_monitor_s_incidents_and_those_of_stopped_groups_are_found(eng
     assert {number: list(each.open) for number, each in found.items()} == {
         2: ["own", "of the first release", "of a stopped group"]
     }
+
+
+def test_a_notice_of_what_was_learned_is_never_ended_and_lends_no_incident_its_id(engine):
+    _, opening = spike(engine)
+    published = told(learned("a"), learned("b"))
+    assert published.open == {}
+    assert reconcile(engine, published, {opening.incident: opening}) == [opening]
+    assert [alert.incident for alert in spike(engine)] == [opening.incident]

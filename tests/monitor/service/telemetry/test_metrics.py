@@ -5,6 +5,7 @@ from monitor.service.results import Counts
 from monitor.service.telemetry.instruments import BulkHistogram
 from monitor.service.telemetry.metrics import Metrics
 from tests.support.history import steady
+from tests.support.notices import learned
 
 
 def test_a_bulk_histogram_exports_what_an_ordinary_one_would():
@@ -46,3 +47,15 @@ def test_familiar_records_and_filled_values_are_counted():
     assert registry.get_sample_value("inlier_familiar_records_total") == 3
     assert registry.get_sample_value("inlier_filled_values_total") == 1
     assert registry.get_sample_value("inlier_records_total") == 1000
+
+
+def test_notices_are_counted_by_kind_and_not_as_incidents():
+    counts = Counts()
+    for kind in "habit", "drift", "habit":
+        counts.publish(learned(kind=kind))
+    registry = CollectorRegistry()
+    Metrics(registry).committed([counts], 0.1)
+    kinds = "habit", "drift", "new_normal"
+    counted = [registry.get_sample_value("inlier_learned_notices_total", {"learned": kind}) for kind in kinds]
+    assert counted == [2, 1, 0]
+    assert registry.get_sample_value("inlier_incidents_opened_total") == 0
