@@ -86,6 +86,7 @@ class Place(_Model):
     time: float | None = None  # the greatest event time among them
     until: float | None = None  # the event time at which a snooze ends
     incident: str | None = None  # the one that it was about
+    learned: str | None = None  # if that was a notice of what was learned: its kind
     undoes: str | None = None  # the feedback that it took back
 
 

@@ -20,7 +20,7 @@ from monitor.engine.sensor import Sensor
 from monitor.features.values import key_as_given
 from monitor.terminal import counted, note
 
-_PLACE_FIELDS = ("time", "row", "records", "until", "partition", "offset")
+_PLACE_FIELDS = ("time", "row", "records", "until", "partition", "offset", "learned")
 _KNOWN_FIELDS = (*Feedback.model_fields, *_PLACE_FIELDS)
 
 
@@ -33,6 +33,7 @@ class Entry(NamedTuple):
     row: int | None
     records: int | None
     until: float | None
+    learned: str | None = None  # the kind of notice that it answered, if it answered one
 
 
 def read_feedback(path: str, zone: tzinfo | None) -> list[Entry]:
@@ -78,7 +79,9 @@ def _entry(line: int, given: Any, zone: tzinfo | None) -> Entry:
         float(value) if is_logged and type(value) in (int, float) else parse_time(value, None, zone)
         for value in (place["time"], place["until"])
     )
-    return Entry(line, Feedback.checked(**given), time, place["row"], place["records"], until)
+    return Entry(
+        line, Feedback.checked(**given), time, place["row"], place["records"], until, place["learned"]
+    )
 
 
 class ScheduledFeedback:
@@ -149,16 +152,31 @@ class ScheduledFeedback:
         engine = self._engine
         feedback = entry.feedback
         answer = engine.feedback(feedback, source, until=entry.until)
-        if answer.status == "refused" and feedback.incident and entry.records is not None:
-            # With other settings or another start, the same fault has another id.
-            for alert in [each for each in engine.open_incidents() if each.key == feedback.key]:
-                answer = engine.feedback(feedback.model_copy(update={"incident": alert.incident}), source)
+        # With other settings or another start, the same fault has another id.
+        may_have_other_id = answer.status == "refused" and feedback.incident and entry.records is not None
+        if may_have_other_id and (counterpart := self._counterpart(entry)):
+            answer = engine.feedback(feedback.model_copy(update={"incident": counterpart}), source)
         if answer.status == "applied":
             self.applied += 1
         else:
             self._refused += 1
             note(f"the feedback on line {entry.line} was not applied: {answer.detail}")
         return answer.events
+
+    def _counterpart(self, entry: Entry) -> str | None:
+        """Return the id of the key's open incident, or of its only notice of the kind that was answered."""
+        key = entry.feedback.key
+        if entry.learned:  # `normal` on a notice must not accept an incident that happens to be open
+            ids = [
+                notice.id
+                for state in self._engine.states.values()
+                if (sensor := state.sensors.get(key or ""))
+                for notice in sensor.notices
+                if notice.learned == entry.learned
+            ]
+        else:
+            ids = [alert.incident for alert in self._engine.open_incidents() if alert.key == key]
+        return ids[0] if len(ids) == 1 else None
 
 
 def _has_reached(sensor: Sensor, entry: Entry) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from connectors.events import Alert, Event, FileSource, IncidentEvent, SensorEvent
+from connectors.events import Alert, Event, FileSource, IncidentEvent, LearnedEvent, SensorEvent
 from connectors.parsing.times import parse_time
 from connectors.parsing.zones import show_time
 from monitor.terminal import counted, duration
@@ -21,7 +21,7 @@ _UPDATES = {"worse": "WORSE", "other_features": "NEWER"}
 
 
 class IncidentLines:
-    """The lines for an incident's start, its updates and its end."""
+    """The lines for an incident's start, its updates and its end, and for what was lost or learned."""
 
     def __init__(self, zone: tzinfo | None = None) -> None:
         self._zone = zone
@@ -34,6 +34,9 @@ class IncidentLines:
             seconds = event.duration_seconds
             how_long = f" ({duration(seconds)} after the last good reading)" if seconds else ""
             yield f"{self._when(event)}{_who(event)}{heading:<7}{event.repair.summary}{how_long}"
+        elif isinstance(event, LearnedEvent):
+            yield f"{self._when(event)}{_who(event)}learned  {event.repair.summary}"
+            yield f"    to take that back, give the feedback fault on the incident {event.incident}"
         elif event.type == "incident.opened":
             yield from self._alert_lines("ALERT", event)
             if event.similar:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from connectors.events import Alert, SensorEvent
+from connectors.events import Alert, LearnedEvent, SensorEvent
 from connectors.parsing.columns import listed
 from connectors.records import Rejection
 from monitor.engine.engine import Engine
@@ -14,6 +14,7 @@ from monitor.terminal import counted
 _MOST_FEATURES_NAMED = 3
 _MOST_GAPS_NAMED = 6
 _FEW_REJECTED = 0.05  # of the records, at which the rest still speak for the file
+_LESSONS = {"habit": "habit", "tolerance": "wider tolerance", "drift": "drift", "new_normal": "new normal"}
 
 
 class Summary:
@@ -23,6 +24,7 @@ class Summary:
         self.rows = 0
         self.familiar = 0
         self.losses: Counter[str] = Counter()  # by problem
+        self.notices: Counter[str] = Counter()  # by what was learned
         self.learned = 0
         self.snoozed = 0
         self.alerts = 0
@@ -65,6 +67,8 @@ class Summary:
                 self._changed.update(change.feature for change in event.repair.changes)
             elif isinstance(event, SensorEvent):
                 self.losses[event.problem] += not event.is_ending
+            elif isinstance(event, LearnedEvent):
+                self.notices[event.learned] += 1
             else:
                 self.incidents += event.type == "incident.opened"
 
@@ -148,6 +152,9 @@ class Summary:
             yield "  repairs most often change " + ", ".join(f"{name} ({count:,})" for name, count in changed)
         if self.familiar:
             yield f"{counted(self.familiar, 'unusual record')} passed as familiar: like a known habit"
+        if self.notices:
+            lessons = ", ".join(counted(count, _LESSONS[kind]) for kind, count in self.notices.most_common())
+            yield f"Inlier learned by itself not to alert on: {lessons}"
         if lost := self.losses.total():
             problems = ", ".join(f"{count:,} {problem}" for problem, count in self.losses.most_common())
             still_lost = f"; {stats.lost_sensors:,} not back" if stats.lost_sensors else ""
