@@ -80,6 +80,7 @@ class ReportedIncident:
             "score": short(peak.score),
             "threshold": short(peak.threshold),
             "trend": peak.view in ("trend", "drift"),
+            "shape": peak.view == "shape",
             "resolution": resolution,
             "repair": _describe_repair(peak.repair),
             "alternatives": [other.summary for other in peak.alternatives],

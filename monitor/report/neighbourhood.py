@@ -24,6 +24,11 @@ class Neighbourhood:
         self._names = list(alert.scored)[:numeric]
         self._weights = scored.index.weights[:numeric].copy()
         self._record = scored.x[:numeric]
+        # The record of an unusual course may be normal, so only the summary tells which feature matters.
+        named = [name for name in self._names if alert.view == "shape" and name in alert.repair.summary]
+        self._named = min(
+            named, key=lambda name: (alert.repair.summary.index(name), -len(name)), default=None
+        )
         self._repaired = None
         self._expected = {change.feature for change in alert.repair.expected or ()}
         if alert.repair.values:
@@ -53,7 +58,7 @@ class Neighbourhood:
         """After `first`: the changes, largest first, then what is expected, then what is out of line."""
         away = np.abs(self._record - self._nearest_mean) * self._weights
         is_advised = (self._change() > 0) & [name not in self._expected for name in self._names]
-        is_first = np.array([name == first for name in self._names])
+        is_first = np.array([name == (first or self._named) for name in self._names])
         order = np.lexsort((-away, -self._change(), ~is_advised, ~is_first))
         return [int(column) for column in order[:_MOST_FEATURES]]
 

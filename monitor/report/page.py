@@ -11,12 +11,14 @@ from monitor.report.bundle import ASSETS, SHARED_SCRIPTS, SHARED_STYLES, bundle
 from monitor.report.recorder import Recorder
 from monitor.terminal import printable
 
-_SCRIPTS = ("scores.js", "plane.js", "incidents.js", "losses.js", "page.js")
+_SCRIPTS = ("scores.js", "plane.js", "incidents.js", "losses.js", "notices.js", "page.js")
 
 
 def render(title: str, recorder: Recorder, summary: Summary, engine: Engine) -> bytes:
     lines = [printable(line) for line in summary.lines(engine)]
-    report = {"title": title, "summary": lines, **_totals(summary, engine), **recorder.finish()}
+    sensors = (sensor for state in engine.states.values() for sensor in state.sensors.values())
+    in_force = {notice.id for sensor in sensors for notice in sensor.notices}
+    report = {"title": title, "summary": lines, **_totals(summary, engine), **recorder.finish(in_force)}
     assets = bundle(SHARED_STYLES, [*SHARED_SCRIPTS, *(ASSETS / name for name in _SCRIPTS)])
     page = Template((ASSETS / "page.html").read_text(encoding="utf-8")).substitute(
         assets._asdict(),
@@ -41,6 +43,7 @@ def _totals(summary: Summary, engine: Engine) -> dict[str, Any]:
             "open": engine.stats().open_incidents,
             "familiar": summary.familiar,
             "lost": summary.losses.total(),
+            "learned": summary.notices.total(),
             "covered": summary.covers_input(engine),
         },
         "warnings": list(summary.warnings(engine)),

@@ -2,9 +2,10 @@
 
 import heapq
 import math
+from collections.abc import Container
 from typing import Any, NamedTuple
 
-from connectors.events import Alert, IncidentEvent, SensorEvent
+from connectors.events import Alert, IncidentEvent, LearnedEvent, SensorEvent
 from connectors.parsing.zones import zone_periods
 from connectors.records import Record, Rejection
 from monitor.detection.detector import ScoredPoint
@@ -14,6 +15,7 @@ from monitor.replay.labels import is_anomalous
 from monitor.report.axis import Position
 from monitor.report.incident import ReportedIncident, severity
 from monitor.report.losses import LossList
+from monitor.report.notices import NoticeList
 from monitor.report.timeline import Timeline
 from monitor.report.traces import own_reading
 from monitor.settings import Settings
@@ -25,7 +27,7 @@ class ReportSize(NamedTuple):
     keys: int = 2000  # with a chart
     points: int = 2**17  # over all of those charts
     points_a_key: int = 1024
-    listed: int = 1000  # incidents
+    listed: int = 1000  # incidents, and likewise losses and notices
     charted: int = 150  # of those, with traces and a plot
 
 
@@ -48,6 +50,7 @@ class Recorder:
         self._quiet: dict[str, None] = {}  # the charted keys that have not alerted
         self._open: dict[str, ReportedIncident] = {}  # by key
         self._losses = LossList(self._size.listed)
+        self._notices = NoticeList(self._size.listed)
         self._first_time = math.inf
         self._last_time = -math.inf
         self._listed: list[_Ranked] = []  # heaps, with the mildest on top
@@ -67,6 +70,8 @@ class Recorder:
                 alert = event
             elif isinstance(event, SensorEvent):
                 self._losses.add(event)
+            elif isinstance(event, LearnedEvent):
+                self._notices.add(event)
             elif isinstance(event, IncidentEvent) and event.resolution:
                 if event.resolution != "recovered" and alert is None:  # it ended before this record
                     self._close(event.key, event.resolution)
@@ -85,8 +90,8 @@ class Recorder:
         for event in endings:
             self._close(event.key, event.resolution)
 
-    def finish(self) -> dict[str, Any]:
-        """Keys and incidents, each worst first."""
+    def finish(self, in_force: Container[str] = ()) -> dict[str, Any]:
+        """Describe the keys and incidents, each worst first. `in_force` has the ids of lessons that hold."""
         for key in list(self._open):
             self._close(key, None)
         pictures = {serial: picture for _, serial, picture in self._charted}
@@ -95,6 +100,7 @@ class Recorder:
             "keys": [{"name": name, **timeline.describe()} for name, timeline in keys],
             "zone": zone_periods(self._settings.zone, self._first_time, self._last_time),
             "losses": self._losses.describe(),
+            "learned": self._notices.describe(in_force),
             "uncharted": self._uncharted,
             "incidents": [
                 {**incident, "picture": pictures.get(serial)}

@@ -11,6 +11,8 @@ const ENDINGS = {
   reset: "ended by a reset",
   untracked: "no longer tracked",
 };
+const LESSONS = { habit: "habit", tolerance: "wider tolerance", drift: "drift", new_normal: "new normal" };
+const SHAPE_NOTE = "The course of the readings is unusual, though each may be normal by itself.";
 
 const whole = (number) => number.toLocaleString("en-US");
 const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;

@@ -43,6 +43,7 @@ function incidentRow(incident) {
     counted(incident.alerts, "alert") + lasted,
     ENDINGS[incident.resolution],
   ];
+  const isTelling = repair.changes > 0 || incident.shape;
   const throughout =
     constant && `${whole(constant[1])} of its ${whole(incident.alerts)} alerts point to ${constant[0]}`;
   const summary = html(
@@ -57,7 +58,7 @@ function incidentRow(incident) {
     html(
       "div",
       { class: "what" },
-      html("p", { class: repair.changes ? "repair-summary" : "repair-summary none" }, capitalised(repair.summary)),
+      html("p", { class: isTelling ? "repair-summary" : "repair-summary none" }, capitalised(repair.summary)),
       throughout && html("p", { class: "throughout" }, throughout),
       html("p", { class: "facts" }, facts.filter(Boolean).join(" · ")),
     ),
@@ -74,8 +75,9 @@ function incidentRow(incident) {
 
 function addEvidence(row, incident) {
   if (row.querySelector(".evidence")) return;
+  // A plot of single records cannot show an unusual course.
   const panels = incident.picture
-    ? html("div", { class: "panels" }, tracesPanel(incident), planePanel(incident))
+    ? html("div", { class: "panels" }, tracesPanel(incident), !incident.shape && planePanel(incident))
     : html("p", { class: "note" }, "No charts: they are kept only for the worst incidents.");
   row.append(html("div", { class: "evidence" }, panels, incidentDetails(incident)));
 }
@@ -91,6 +93,7 @@ function incidentDetails(incident) {
       "At the peak",
       `${placeText(incident.peak)}: score ${figure(incident.score)}, threshold ${figure(incident.threshold)}${outcome}`,
     ],
+    incident.shape && ["No repair", SHAPE_NOTE],
     spelled.length > CHANGES_IN_A_SUMMARY && ["In full", spelled.join("; ") + rest],
     incident.similar && ["Seen before", capitalised(incident.similar)],
     ...alternatives.map((summary) => ["Or instead", summary]),

@@ -38,6 +38,7 @@ function tiles({ totals, labels }) {
     ],
     totals.open > 0 && [whole(totals.open), "still open"],
     totals.familiar > 0 && [whole(totals.familiar), "passed as familiar"],
+    totals.learned > 0 && [whole(totals.learned), totals.learned === 1 ? "thing learned" : "things learned"],
     labels && labels.f1 !== null && [labels.f1.toFixed(2), "F1"],
     labels && labels.falseAlarms !== null && [percent(labels.falseAlarms, 1), "false alarms"],
   ];
@@ -49,13 +50,16 @@ function tiles({ totals, labels }) {
 }
 
 /** Whatever a bound on the report's size has kept out of it. */
-function omissions({ totals, keys, incidents, losses, uncharted }) {
+function omissions({ totals, keys, incidents, losses, learned, uncharted }) {
+  const notices = learned.flatMap((each) => each.notices).length;
   const pictured = incidents.filter((incident) => incident.picture).length;
   return [
     incidents.length < totals.incidents &&
       `Only the worst ${whole(incidents.length)} of ${whole(totals.incidents)} incidents are listed and shaded. --events writes them all.`,
     losses.length < totals.lost &&
       `Only the first ${whole(losses.length)} of ${whole(totals.lost)} lost sensors are listed. --events writes them all.`,
+    notices < totals.learned &&
+      `Only the first ${whole(notices)} of ${whole(totals.learned)} things that were learned are listed. --events writes them all.`,
     pictured < incidents.length && `Only the worst ${whole(pictured)} incidents have charts of their own.`,
     uncharted > 0 &&
       `Only ${whole(keys.length)} keys are charted, those with alerts first, which leaves out ${counted(uncharted, "record")}. --scores writes them all.`,
@@ -107,10 +111,12 @@ function build(report) {
   const incidents = incidentsSection(report);
   const scores = scoresSection(report, incidents.open);
   const losses = lossesSection(report);
+  const learned = noticesSection(report);
   function filter(text) {
     const matches = (key) => keyName(key).toLowerCase().includes(text.trim().toLowerCase());
     scores.filter(matches);
     losses.filter(matches);
+    learned.filter(matches);
     incidents.filter(matches);
   }
   const search = html("input", {
@@ -131,6 +137,7 @@ function build(report) {
     report.keys.length > KEYS_AT_FIRST && search,
     report.keys.length > 0 && scores.element,
     report.losses.length > 0 && losses.element,
+    report.learned.length > 0 && learned.element,
     report.incidents.length > 0 && incidents.element,
     about(report),
   ]);
