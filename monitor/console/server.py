@@ -25,7 +25,7 @@ SendFeedback = Callable[[Feedback], Reply]
 """It may block, and raises InputError or OSError if nothing was sent."""
 
 _ASSETS = files("monitor.console") / "assets"
-_SCRIPTS = ("live.js", "words.js", "answers.js", "overview.js", "detail.js", "console.js")
+_SCRIPTS = ("live.js", "words.js", "answers.js", "learned.js", "overview.js", "detail.js", "console.js")
 _FEEDBACK_FIELDS = {"verdict", "key", "note", "incident", "duration", "undoes"}
 _LONGEST_LIST = 2000
 _LARGEST_REQUEST = 64 << 10
@@ -83,11 +83,9 @@ class Console:
     async def _show_overview(self, request: web.Request) -> web.Response:
         query = request.query
         try:
-            limits = {
-                name: min(int(query.get(name, 50)), _LONGEST_LIST) for name in ("open", "ended", "keys")
-            }
+            limits = {name: min(int(query.get(name, 50)), _LONGEST_LIST) for name in views.LISTS}
         except ValueError:
-            raise web.HTTPBadRequest(text="open, ended and keys are numbers.") from None
+            raise web.HTTPBadRequest(text="open, ended, learned and keys are numbers.") from None
         view = self._fleet.view(time.time())
         return self._answer(
             view, views.overview(view, query.get("search", ""), query.get("show", ""), limits)
@@ -96,7 +94,10 @@ class Console:
     async def _show_detail(self, request: web.Request) -> web.Response:
         view = self._fleet.view(time.time())
         query = request.query
-        return self._answer(view, views.detail(self._fleet, view, query.get("incident"), query.get("key")))
+        key = query.get("key")
+        if key is None and "learned" in query:  # a link leaves out a key that is empty or very long
+            key = views.key_of_notice(view, query["learned"])
+        return self._answer(view, views.detail(self._fleet, view, query.get("incident"), key))
 
     async def _take_feedback(self, request: web.Request) -> web.Response:
         given = await _read_object(request)

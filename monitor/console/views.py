@@ -11,12 +11,14 @@ from connectors.parsing.zones import zone_named, zone_periods
 from monitor.status.fleet import CONDITIONS, Fleet, FleetView
 from monitor.status.models import IncidentStatus
 
+LISTS = ("open", "ended", "learned", "keys")
+
 _DAY = 86400
 _DAYS_OF_ZONE_RULES = 400  # on either side of today
 
 
 def overview(view: FleetView, search: str, condition: str, limits: dict[str, int]) -> dict[str, Any]:
-    """`limits` has the most entries of the lists `open`, `ended` and `keys`."""
+    """Describe the whole fleet. `limits` has the most entries of each of the `LISTS`."""
     wanted = search.strip().casefold()
 
     def matches(key: str) -> bool:
@@ -25,6 +27,7 @@ def overview(view: FleetView, search: str, condition: str, limits: dict[str, int
     keys = sorted(filter(matches, view.keys), key=lambda key: (CONDITIONS.index(view.conditions[key]), key))
     still_open = [each for each in view.open if each.keys or matches(each.key)]
     ended = [each for each in view.ended if matches(each.key)]
+    learned = [(key, notice) for key, notice in view.learned() if matches(key)]
     return {
         "counts": view.counts(),
         "incidents": sum(not each.problem for each in view.open),
@@ -32,6 +35,10 @@ def overview(view: FleetView, search: str, condition: str, limits: dict[str, int
         "snoozedWithAll": sum(status.snoozed_with_all for status in view.keys.values()),
         "open": {"total": len(still_open), "items": _incidents(view, still_open[: limits["open"]])},
         "ended": {"total": len(ended), "items": _incidents(view, ended[: limits["ended"]])},
+        "learned": {
+            "total": len(learned),
+            "items": [{"key": key, **notice.model_dump()} for key, notice in learned[: limits["learned"]]],
+        },
         "keys": {"total": len(keys), "items": [_key(view, key) for key in keys[: limits["keys"]]]},
     }
 
@@ -49,9 +56,14 @@ def detail(fleet: Fleet, view: FleetView, incident_id: str | None, key: str | No
     return {
         "incident": _incidents(view, [incident])[0] if incident else None,
         "chart": chart,
-        "key": status and _key(view, status.key) | status.model_dump(include={"feedback"}),
+        "key": status and _key(view, status.key) | status.model_dump(include={"feedback", "learned"}),
         "others": _incidents(view, (each for each in incidents if each.key == key and each is not incident)),
     }
+
+
+def key_of_notice(view: FleetView, notice_id: str) -> str | None:
+    """Find the key on which this notice is in force."""
+    return next((key for key, notice in view.learned() if notice.incident == notice_id), None)
 
 
 def context(view: FleetView, now: float) -> dict[str, Any]:
@@ -72,7 +84,7 @@ def _zone_rules(name: str | None, today: int) -> list[tuple[float, float, str]]:
 
 
 def _key(view: FleetView, key: str) -> dict[str, Any]:
-    return view.keys[key].model_dump(exclude={"feedback"}) | {"condition": view.conditions[key]}
+    return view.keys[key].model_dump(exclude={"feedback", "learned"}) | {"condition": view.conditions[key]}
 
 
 def _incidents(view: FleetView, incidents: Iterable[IncidentStatus]) -> list[dict[str, Any]]:

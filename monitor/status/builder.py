@@ -9,10 +9,11 @@ from operator import countOf
 import orjson
 from pydantic import ValidationError
 
-from connectors.events import Alert, Event, Notification
+from connectors.events import Alert, Event, IncidentEvent, LearnedEvent, SensorEvent
 from connectors.parsing.times import format_time
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.engine import Engine
+from monitor.engine.notices import Notice
 from monitor.engine.outcome import Outcome, RoutineOutcome
 from monitor.engine.sensor import Sensor
 from monitor.report.traces import own_reading
@@ -28,6 +29,7 @@ from monitor.status.models import (
     Heartbeat,
     IncidentStatus,
     KeyStatus,
+    NoticeStatus,
 )
 
 MOST_ENDED = 500
@@ -35,12 +37,16 @@ MOST_ENDED_OF_A_KEY = 8  # as many as feedback can name
 
 _LEAD_IN = 60  # readings before an incident's onset
 _MOST_FEEDBACK = 16
+_LONGEST_NOTICE = 400  # characters; all of a key's notices share one message
 _WARMUP_STEP = 20  # percent
 # Drawing a chart takes as long as scoring ten records or so.
 _CHARTS_A_SECOND = 4
 _CHARTS_AT_ONCE = 50
 _FIRST_REFRESH_SECONDS = 2
 _LONGEST_REFRESH_SECONDS = 30
+
+_KeySummary = tuple[int | None, bool, int, tuple[Notice, ...]]
+"""A key's warm-up, whether it is snoozed, its count of feedback, and what it has learned."""
 
 
 class StatusBuilder:
@@ -54,7 +60,7 @@ class StatusBuilder:
         self._partitions = partitions
         self._values: dict[str, bytes] = {}
         self._changed: dict[str, None] = {}
-        self._key_summaries: dict[str, tuple[int | None, bool, int]] = {}  # a change in one is a new status
+        self._key_summaries: dict[str, _KeySummary] = {}  # a change in one is a new status
         self._recent: dict[str, deque[Reading | Outcome]] = defaultdict(partial(deque, maxlen=_LEAD_IN))
         self._open: dict[str, FollowedIncident] = {}  # by id
         self._alerting: dict[str, FollowedIncident] = {}  # by key
@@ -87,7 +93,7 @@ class StatusBuilder:
     def note(self, events: Iterable[Event], now: float) -> None:
         """Events that are in no outcome, such as those of feedback."""
         for event in events:
-            if isinstance(event, Alert):
+            if isinstance(event, Alert | LearnedEvent):  # `review_keys` finds what was learned
                 continue
             if event.is_ending:
                 self._end(event, now)
@@ -118,7 +124,7 @@ class StatusBuilder:
         for state in engine.states.values():
             warmup = None if state.ready else _warmup_percent(state.learned, engine.settings.warmup_rows)
             for name, sensor in state.sensors.items():
-                summary = warmup, sensor.is_snoozed(engine.clock), sensor.answers.count
+                summary = warmup, sensor.is_snoozed(engine.clock), sensor.answers.count, tuple(sensor.notices)
                 self._key_summaries[name] = summary
                 if before.pop(name, None) != summary:
                     self._put(KEY + name, _describe_key(sensor, warmup, engine.clock).encode())
@@ -153,12 +159,17 @@ class StatusBuilder:
         self._changed = {name: None for name in names if self._values.get(name) != published.get(name)}
 
     def _inherit(
-        self, event: Notification, earlier: IncidentStatus | None, chart: bytes | None, now: float
+        self,
+        event: IncidentEvent | SensorEvent,
+        earlier: IncidentStatus | None,
+        chart: bytes | None,
+        now: float,
     ) -> None:
         status = IncidentStatus.of(event, earlier.noticed if earlier else _written(now))
         if earlier:
             status.similar = earlier.similar
             if status.repair.status == "skipped":
+                status.view = earlier.view
                 status.repair = earlier.repair
         incident = self._follow(status, now)
         with suppress(orjson.JSONDecodeError):
@@ -208,7 +219,7 @@ class StatusBuilder:
         incident = self._open[status.incident] = FollowedIncident(status, now)
         return incident
 
-    def _end(self, event: Notification, now: float) -> None:
+    def _end(self, event: IncidentEvent | SensorEvent, now: float) -> None:
         ending = IncidentStatus.of(event, _written(now))
         ending.ended = _written(now)
         ending.resolution = event.resolution or "recovered"
@@ -285,6 +296,7 @@ def _warmup_percent(learned: int, needed: int) -> int:
 def _describe_key(sensor: Sensor, warmup: int | None, clock: float) -> KeyStatus:
     snooze = sensor.snooze if sensor.is_snoozed(clock) else None
     in_force = [each for each in sensor.answers.given if snooze or each.verdict != "snooze"]
+    verdicts = {each.incident: each.verdict for each in in_force}
     return KeyStatus(
         key=sensor.name,
         warmup=warmup,
@@ -295,10 +307,22 @@ def _describe_key(sensor: Sensor, warmup: int | None, clock: float) -> KeyStatus
             GivenFeedback(id=each.id, verdict=each.verdict, note=each.note, incident=each.incident)
             for each in in_force[-_MOST_FEEDBACK:]
         ],
+        learned=[_describe_notice(each, verdicts.get(each.id)) for each in sensor.notices],
     )
 
 
-def _open_in(engine: Engine) -> Iterator[Notification]:
+def _describe_notice(notice: Notice, verdict: str | None) -> NoticeStatus:
+    summary = notice.summary
+    return NoticeStatus(
+        incident=notice.id,
+        learned=notice.learned,
+        summary=summary if len(summary) <= _LONGEST_NOTICE else summary[: _LONGEST_NOTICE - 1] + "…",
+        time=format_time(notice.time),
+        confirmed=verdict == "normal",
+    )
+
+
+def _open_in(engine: Engine) -> Iterator[IncidentEvent | SensorEvent]:
     for state in engine.states.values():
         for sensor in state.sensors.values():
             if sensor.incident:

@@ -17,6 +17,7 @@ from monitor.status.models import (
     Heartbeat,
     IncidentStatus,
     KeyStatus,
+    NoticeStatus,
 )
 from monitor.terminal import duration
 
@@ -45,6 +46,11 @@ class FleetView(NamedTuple):
 
     def snoozed(self) -> list[KeyStatus]:
         return [self.keys[key] for key in sorted(self.keys) if self.keys[key].snoozed]
+
+    def learned(self) -> list[tuple[str, NoticeStatus]]:
+        """List the notices that are in force, each with its key, newest first by event time."""
+        notices = [(key, each) for key, status in self.keys.items() for each in reversed(status.learned)]
+        return sorted(notices, key=lambda entry: (entry[1].time or "").removesuffix("Z"), reverse=True)
 
     def verdict_on(self, incident: IncidentStatus) -> str | None:
         given = self.keys[incident.key].feedback if incident.key in self.keys else []

@@ -59,6 +59,7 @@ class FollowedIncident:
         if (marked := self._marked) and marked.alert.repair.status != "skipped":
             status.score = marked.alert.score
             status.threshold = marked.alert.threshold
+            status.view = marked.alert.view
             status.repair = without_values(marked.alert.repair)
             status.alternatives = [other.summary for other in marked.alert.alternatives]
             status.filled = marked.alert.filled

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from connectors.events import Notification, Repair, SensorEvent, SensorProblem, Similar
+from connectors.events import IncidentEvent, Repair, SensorEvent, SensorProblem, Similar
 from connectors.webhooks.formats.wording import advise
 
 KEY = "key/"
@@ -44,6 +44,16 @@ class GivenFeedback(_Model):
     incident: str | None = None
 
 
+class NoticeStatus(_Model):
+    """Something that a key has learned by itself, and that is in force."""
+
+    incident: str  # the id by which feedback names it
+    learned: str
+    summary: str
+    time: str | None = None  # event time
+    confirmed: bool = False  # an operator has answered it with `normal`
+
+
 class KeyStatus(_Model):
     """What is known of a key, apart from its incidents."""
 
@@ -53,6 +63,7 @@ class KeyStatus(_Model):
     snoozed_until: str | None = None
     snoozed_with_all: bool = False
     feedback: list[GivenFeedback] = []  # oldest first
+    learned: list[NoticeStatus] = []  # oldest first
 
 
 class IncidentStatus(_Model):
@@ -69,6 +80,7 @@ class IncidentStatus(_Model):
     score: float  # of the alert that has the repair
     threshold: float
     peak_score: float
+    view: str = "record"
     repair: Repair
     alternatives: list[str] = []
     filled: list[str] = []
@@ -78,7 +90,7 @@ class IncidentStatus(_Model):
     advice: str | None = None  # for a lost sensor
 
     @classmethod
-    def of(cls, event: Notification, noticed: str) -> Self:
+    def of(cls, event: IncidentEvent | SensorEvent, noticed: str) -> Self:
         status = cls(
             incident=event.incident,
             key=event.key,
@@ -89,6 +101,7 @@ class IncidentStatus(_Model):
             score=event.score,
             threshold=event.threshold,
             peak_score=event.peak_score,
+            view=event.view,
             repair=without_values(event.repair),
             alternatives=[other.summary for other in event.alternatives],
             filled=event.filled,

@@ -24,6 +24,7 @@ GROUPS = (KafkaOptions, ServiceOptions)
 
 _WORDS = {"open": "with an incident", "warming": "warming up"}
 _SNOOZED_NAMED = 10
+_NOTICES_SHOWN = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +57,7 @@ def _as_json(view: FleetView) -> dict[str, Any]:
             for each in view.open
         ],
         "snoozed": [{"key": each.key, "until": each.snoozed_until} for each in view.snoozed()],
+        "learned": [{"key": key, **notice.model_dump()} for key, notice in view.learned()],
     }
 
 
@@ -74,6 +76,22 @@ def _lines(view: FleetView) -> Iterator[str]:
         yield f"{status.key or 'The stream'} is snoozed{until}"
     if len(snoozed) > _SNOOZED_NAMED:
         yield f"and {len(snoozed) - _SNOOZED_NAMED:,} more"
+    yield from _notice_lines(view, zone)
+
+
+def _notice_lines(view: FleetView, zone: tzinfo) -> Iterator[str]:
+    """Give the latest of what the keys have learned by themselves, and how to take it back."""
+    if not (notices := view.learned()):
+        return
+    yield ""
+    yield "Learned by Inlier itself. To take one back: inlier feedback fault --key KEY --incident ID"
+    for key, notice in notices[:_NOTICES_SHOWN]:
+        when = f" at {_when(notice.time, zone)}" if notice.time else ""
+        confirmed = ", confirmed" if notice.confirmed else ""
+        yield f"{key or 'The stream'}  learned{when}{confirmed}  (incident {notice.incident})"
+        yield f"    {notice.summary}"
+    if len(notices) > _NOTICES_SHOWN:
+        yield f"and {len(notices) - _NOTICES_SHOWN:,} more, which --json lists"
 
 
 def _incident_lines(incident: IncidentStatus, verdict: str | None, zone: tzinfo) -> Iterator[str]:

@@ -110,7 +110,7 @@ function answerPanel() {
     given.show(key.feedback.filter(isRelevant).reverse());
     sender.notice(key.feedback);
   }
-  return { element, show };
+  return { element, show, takeBack: (notice) => answer("fault", { incident: notice }) };
 }
 
 /** For maintenance of the whole plant. */

@@ -3,7 +3,7 @@
 const REFRESH_MS = 1500;
 
 const parameters = new URLSearchParams(location.search);
-const isOverview = !parameters.has("incident") && !parameters.has("key");
+const isOverview = !["incident", "learned", "key"].some((name) => parameters.has(name));
 const page = isOverview ? overviewPage(parameters) : detailPage(parameters);
 const content = html("div", { hidden: "" }, page.elements);
 const login = loginForm();

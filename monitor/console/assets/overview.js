@@ -1,4 +1,4 @@
-// The fleet at a glance: what is open, every key's condition, and what has just ended.
+// The fleet at a glance: what is open, every key's condition, what has just ended, and what was learned.
 
 const MORE = 100;
 
@@ -11,7 +11,7 @@ function fleetHeadline({ incidents, losses, counts, warnings }) {
 }
 
 function overviewPage(parameters) {
-  const limits = { open: 25, keys: 48, ended: 10 };
+  const limits = { open: 25, keys: 48, ended: 10, learned: 5 };
   let condition = parameters.get("show") ?? "";
   const search = html("input", { type: "search", placeholder: "Find a key", "aria-label": "Find a key", input: filter });
   search.value = parameters.get("search") ?? "";
@@ -46,6 +46,16 @@ function overviewPage(parameters) {
   const tiles = region((counts) => Object.entries(counts).map(tile), { class: "conditions" });
   const open = incidents("open", "Open now");
   const ended = incidents("ended", "Recently ended");
+  const learned = region(
+    (list) =>
+      list.total > 0 &&
+      section(
+        "learned",
+        "Recently learned",
+        html("p", { class: "note" }, "These no longer alert. Open one to take it back."),
+        html("div", { class: "card" }, html("div", { class: "list" }, list.items.map(noticeLine)), more("learned", list)),
+      ),
+  );
   const keys = region(
     (list) => [
       list.total ? html("div", { class: "keys" }, list.items.map(chip)) : html("p", { class: "empty" }, "No key to show."),
@@ -62,6 +72,7 @@ function overviewPage(parameters) {
       open.element,
       section("keys", "Keys", null, keys.element),
       snoozeAll.element,
+      learned.element,
       ended.element,
     ],
     address: () => `api/overview?${new URLSearchParams([...filters(), ...Object.entries(limits)])}`,
@@ -71,6 +82,7 @@ function overviewPage(parameters) {
       tiles.show(data.counts, condition);
       open.show(withWords(data.open));
       keys.show(data.keys);
+      learned.show({ ...data.learned, items: data.learned.items.map(wordedNotice) });
       ended.show(withWords(data.ended));
       snoozeAll.show(data.snoozedWithAll);
     },

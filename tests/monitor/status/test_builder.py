@@ -7,9 +7,11 @@ import pytest
 
 from connectors.feedback import Feedback
 from monitor.engine.engine import Engine
+from monitor.engine.outcome import Outcome
 from monitor.status.builder import MOST_ENDED_OF_A_KEY, StatusBuilder
 from monitor.status.fleet import Fleet
 from tests.support.fleet import SETTINGS
+from tests.support.notices import SUMMARY, learned, teach
 
 
 class Plant:
@@ -124,3 +126,34 @@ def test_what_a_new_state_lacks_is_ended_or_deleted(plant):
     plant.take_over()
     view = plant.view()
     assert (view.keys, view.open, view.ended[0].resolution) == ({}, [], "untracked")
+
+
+def test_a_notice_is_listed_while_it_is_in_force_and_is_no_incident(plant):
+    older, newer = learned("q", time=plant.now), learned("p", "drift", time=plant.now + 0.5)
+    for event in older, newer:
+        outcome = Outcome(event.key)
+        outcome.events = [teach(plant.engine, event)]
+        plant.builder.see([outcome], plant.now)
+    plant.publish()
+    plant.written.clear()
+    plant.take_over()
+    view = plant.view()
+    assert plant.written == []
+    assert (view.open, view.ended, view.conditions) == ([], [], {"p": "normal", "q": "normal"})
+    assert [(key, each.incident, each.summary) for key, each in view.learned()] == [
+        ("p", newer.incident, SUMMARY),
+        ("q", older.incident, SUMMARY),
+    ]
+    plant.engine.states["p"].sensors["p"].notices.clear()
+    plant.publish()
+    assert [key for key, _ in plant.view().learned()] == ["q"]
+
+
+def test_a_status_from_before_notices_and_views_is_read():
+    incident = {"incident": "i", "key": "p", "noticed": "2027-01-15T08:00:00Z", "alerts": 1}
+    incident |= {"score": 9, "threshold": 2, "peak_score": 9, "repair": {"status": "found", "summary": "s"}}
+    fleet = Fleet()
+    key = b'{"key":"p","snoozed":false,"snoozed_with_all":false,"feedback":[]}'
+    fleet.replace({(0, "key/p"): key, (0, "incident/i"): json.dumps(incident).encode()})
+    view = fleet.view(0)
+    assert (view.conditions, view.learned(), view.open[0].view) == ({"p": "open"}, [], "record")
