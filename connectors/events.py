@@ -191,13 +191,15 @@ class SensorEvent(_IncidentFields):
 
     type: Literal["incident.sensor_lost", "incident.sensor_back"]
     problem: SensorProblem
-    """The key sends nothing, a noisy feature repeats one value, or a feature has stopped arriving."""
+    """The key sends nothing, a noisy feature repeats one value or is `quiet`, or a feature stops arriving."""
     feature: str | None = _optional()
     """The feature that is stuck or missing."""
     features: list[str] | None = _optional()
     """All of them, if more than three were lost at once. `feature` is then the first."""
     keys: int | None = _optional()
     """How many keys were reporting, if the whole feed has stopped. `key` is then empty."""
+    quiet: bool | None = _optional()
+    """True if a stuck feature still changes, but far less than usual. Its readings are still scored."""
 
     @property
     def is_ending(self) -> bool:

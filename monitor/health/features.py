@@ -1,4 +1,4 @@
-"""Which of a sensor's features are stuck or have stopped arriving."""
+"""Which of a sensor's features are stuck, have gone quiet or have stopped arriving."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,13 +13,17 @@ from monitor.features.layout import Layout
 from monitor.health.counts import (
     DOUBTFUL,
     GAP,
+    IS_QUIET,
     MISSING,
+    QUIET_RUN,
     REPEATS,
     STUCK,
     SUSPICION,
+    accept_quiet,
     count,
     count_all,
     new_counts,
+    restore_counts,
     without_runs,
 )
 from monitor.health.losses import Loss, restore_loss
@@ -27,6 +31,7 @@ from monitor.health.pauses import Pause, remember, usual_length
 
 _PROBLEMS: dict[float, SensorProblem] = {STUCK: "stuck", MISSING: "missing"}
 _MOST_SINGLE_NOTICES = 3  # more features that go at once have one cause, and share a notice
+_QUIET_LEAD = 5  # records; a quiet run is counted in blocks, so its first few steps may be usual ones
 
 Change = tuple[Loss, bool]
 """A loss, and whether it has ended."""
@@ -34,7 +39,7 @@ Change = tuple[Loss, bool]
 
 @dataclass(slots=True)
 class _Spell:
-    """A feature's present run of repeats or gaps, from when it came under suspicion."""
+    """A feature's present run of repeats, gaps or tiny steps, from when it came under suspicion."""
 
     problem: SensorProblem
     since: float | None  # event time
@@ -42,6 +47,7 @@ class _Spell:
     usual_length: float  # in records
     length: float = 0.0
     loss: Loss | None = None
+    quiet: bool = False  # it is stuck but for tiny steps
 
 
 @dataclass(slots=True)
@@ -85,31 +91,32 @@ class FeatureHealth:
         """
         assert self.counts is not None
         counts = self.counts
+        self._excuse_quiet(layout, may_report, fault_age)
         changes = [
             change
             for name in list(self.spells)
-            if counts[layout.columns[name], SUSPICION] <= DOUBTFUL
+            if self._is_over(self.spells[name], layout.columns[name])
             for change in self._end(name, time)
         ]
-        overdue: dict[SensorProblem, list[str]] = defaultdict(list)
-        for column in np.flatnonzero(counts[:, SUSPICION] > DOUBTFUL).tolist():
+        overdue: dict[tuple[SensorProblem, bool], list[str]] = defaultdict(list)
+        for column in np.flatnonzero((counts[:, SUSPICION] > DOUBTFUL) | (counts[:, IS_QUIET] > 0)).tolist():
             name = layout.names[column]
-            problem = _PROBLEMS[counts[column, SUSPICION]]
-            length = float(counts[column, REPEATS if problem == "stuck" else GAP])
+            quiet = bool(counts[column, SUSPICION] <= DOUBTFUL)
+            problem = "stuck" if quiet else _PROBLEMS[counts[column, SUSPICION]]
+            length = float(counts[column, QUIET_RUN if quiet else REPEATS if problem == "stuck" else GAP])
             if name not in self.spells:
                 started = None if time is None else round(time - length * interval, 3)
-                self.spells[name] = _Spell(
-                    problem, time, started, usual_length(self.pauses.get(name, []), time)
-                )
+                usual = usual_length(self.pauses.get(name, []), time)
+                self.spells[name] = _Spell(problem, time, started, usual, quiet=quiet)
             spell = self.spells[name]
             spell.length = max(spell.length, length)
             # A valve that runs to its stop during an incident is part of that, and must go on being scored.
             is_part_of_fault = spell.problem == "stuck" and fault_age >= spell.length
             if may_report and not is_part_of_fault and not spell.loss and spell.length > spell.usual_length:
-                overdue[spell.problem].append(name)
-        for problem, names in overdue.items():
+                overdue[spell.problem, spell.quiet].append(name)
+        for (problem, quiet), names in overdue.items():
             for group in [names] if len(names) > _MOST_SINGLE_NOTICES else [[name] for name in names]:
-                loss = Loss(key, problem, records, self.spells[group[0]].started, group)
+                loss = Loss(key, problem, records, self.spells[group[0]].started, group, quiet=quiet)
                 changes.append((loss, False))
                 for name in group:
                     self.spells[name].loss = loss
@@ -119,7 +126,12 @@ class FeatureHealth:
         """The features that are lost, or about to be: a frozen value soon drags the trend into an alert."""
         assert self.counts is not None
         doubtful = (self.counts[:, SUSPICION] == DOUBTFUL) & (fault_age < self.counts[:, REPEATS])
-        lost = [name for name, spell in self.spells.items() if spell.loss]
+        has_no_readings = self.counts[:, SUSPICION] > DOUBTFUL  # one that is only quiet is still scored
+        lost = [
+            name
+            for name, spell in self.spells.items()
+            if spell.loss and has_no_readings[layout.columns[name]]
+        ]
         return [*lost, *(layout.names[column] for column in np.flatnonzero(doubtful))]
 
     def is_stuck(self, name: str) -> bool:
@@ -157,6 +169,20 @@ class FeatureHealth:
         """What it has learned, without the present spells."""
         return FeatureHealth(None if self.counts is None else without_runs(self.counts), {}, self.pauses)
 
+    def _excuse_quiet(self, layout: Layout, may_report: bool, fault_age: int) -> None:
+        """Take it as a feature's nature if it goes quiet in the warm-up, or as part of an incident."""
+        assert self.counts is not None
+        for column in np.flatnonzero(self.counts[:, IS_QUIET]).tolist():
+            is_new = layout.names[column] not in self.spells
+            is_part_of_fault = fault_age + _QUIET_LEAD >= self.counts[column, QUIET_RUN]
+            if is_new and (is_part_of_fault or not may_report):
+                accept_quiet(self.counts, column)
+
+    def _is_over(self, spell: _Spell, column: int) -> bool:
+        assert self.counts is not None
+        is_still_quiet = spell.quiet and self.counts[column, IS_QUIET]
+        return bool(self.counts[column, SUSPICION] <= DOUBTFUL and not is_still_quiet)
+
     def _end(self, name: str, time: float | None) -> list[Change]:
         spell = self.spells.pop(name)
         seconds = 0.0 if time is None or spell.since is None else time - spell.since
@@ -176,6 +202,7 @@ class FeatureHealth:
                 name: [
                     *(spell.problem, spell.since, spell.started, spell.usual_length, spell.length),
                     spell.loss and losses.index(spell.loss),
+                    spell.quiet,
                 ]
                 for name, spell in self.spells.items()
             },
@@ -186,12 +213,12 @@ class FeatureHealth:
     def restore(cls, state: dict[str, Any]) -> Self:
         losses = [restore_loss(loss) for loss in state["losses"]]
         spells = {}
-        for name, (problem, since, started, usual, length, loss) in state["spells"].items():
+        for name, (problem, since, started, usual, length, loss, *quiet) in state["spells"].items():
             spells[name] = _Spell(
-                problem, since, started, usual, length, None if loss is None else losses[loss]
+                problem, since, started, usual, length, None if loss is None else losses[loss], any(quiet)
             )
         return cls(
-            counts=None if state["counts"] is None else np.array(state["counts"]),
+            counts=None if state["counts"] is None else restore_counts(state["counts"]),
             spells=spells,
             pauses={name: [Pause(*pause) for pause in pauses] for name, pauses in state["pauses"].items()},
         )

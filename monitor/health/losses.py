@@ -20,6 +20,7 @@ class Loss(NamedTuple):
     started: float | None  # event time
     features: list[str]
     keys: int = 1  # more if the whole feed has stopped
+    quiet: bool = False  # the features are stuck but for tiny steps
 
     @property
     def incident(self) -> str:
@@ -41,6 +42,7 @@ class Loss(NamedTuple):
             feature=self.features[0] if self.features else None,
             features=self.features if len(self.features) > 1 else None,
             keys=self.keys if self.keys > 1 else None,
+            quiet=self.quiet or None,
             repair=Repair(status="not_found", summary=self._summary(is_back), reason="nothing was scored"),
             score=0,
             threshold=0,
@@ -71,6 +73,10 @@ class Loss(NamedTuple):
         else:
             is_or_are, has_or_have = "are", "have"
             names += f" and {len(self.features) - _FEATURES_NAMED:,} more"
+        if self.quiet and is_back:
+            return f"{names} {is_or_are} varying again"
+        if self.quiet:
+            return f"{names} {has_or_have} gone quiet, varying far less than usual"
         if self.problem == "stuck":
             return f"{names} {is_or_are} {'changing again' if is_back else 'stuck at one value'}"
         return f"{names} {is_or_are} arriving again" if is_back else f"{names} {has_or_have} stopped arriving"

@@ -66,7 +66,7 @@ class Summary:
                 self.repaired += event.repair.status == "found"
                 self._changed.update(change.feature for change in event.repair.changes)
             elif isinstance(event, SensorEvent):
-                self.losses[event.problem] += not event.is_ending
+                self.losses["gone quiet" if event.quiet else event.problem] += not event.is_ending
             elif isinstance(event, LearnedEvent):
                 self.notices[event.learned] += 1
             else:

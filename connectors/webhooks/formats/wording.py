@@ -117,6 +117,8 @@ def _take_back_command(event: LearnedEvent) -> str:
 
 
 def advise(event: SensorEvent) -> str:
+    if event.quiet:
+        return "Check the probe, its mounting and any filter on its signal. Its readings are still scored"
     return "Check the gateway and the producer" if event.keys else _SENSOR_ADVICE[event.problem]
 
 
