@@ -1,7 +1,6 @@
 """Whole commands, start-up included: the first demo, a replay of many keys, and a plain replay."""
 
 import argparse
-import hashlib
 import os
 import subprocess
 import tempfile
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.builds import CURRENT, Build, add_release_flag, builds_to_compare
+from benchmarks.builds import Build, add_release_flag, builds_to_compare
 from benchmarks.speed import gaussian, pump_rig, time_river_lof
 from explainer.kernels.compiled import Floats
 
@@ -51,14 +50,11 @@ class Replay:
             formats = [*formats, "sensor-%d"]
         np.savetxt(folder / "in.csv", rows, formats, ",", header=",".join(names), comments="")
 
-    def microseconds(self, build: Build, cores: int) -> float:
-        return 1e6 * seconds_of(build, *self._words, cores=cores) / self.rows
+    def microseconds(self, build: Build) -> float:
+        return 1e6 * seconds_of(build, *self._words, cores=1) / self.rows
 
     def alert_share(self) -> float:
         return self._scores.read_text().count(",1\n") / self.rows
-
-    def digest(self) -> str:
-        return hashlib.sha256(self._scores.read_bytes() + self._events.read_bytes()).hexdigest()
 
 
 def spread(values: list[float], digits: int) -> str:
@@ -81,34 +77,28 @@ def first_demo(builds: list[Build], folder: Path) -> None:
 def many_keys(builds: list[Build], rows: Floats, folder: Path) -> None:
     """Each key reads all the rows."""
     replay = Replay(np.repeat(rows, KEYS, axis=0), folder, "--key=id", keys=KEYS)
-    runs = [*((build, 1) for build in builds), (CURRENT, 2)]
     times = defaultdict(list)
     alerts = {}
-    digests = {}
     for build in builds:  # may compile
-        replay.microseconds(build, cores=2)
-    for run in runs * _TURNS:
-        times[run].append(replay.microseconds(*run))
-        alerts[run] = replay.alert_share()
-        digests[run] = replay.digest()
-    print(f"\n| {replay.rows:,} rows of {KEYS} keys | cores | alerts | µs a record |\n" + "|---" * 4 + "|")
-    for run in runs:
-        build, cores = run
-        print(f"| {build.name} | {cores} | {alerts[run]:.2%} | {spread(times[run], 1)} |", flush=True)
-    if digests[CURRENT, 1] != digests[CURRENT, 2]:
-        raise SystemExit("one core and two gave different results")
+        replay.microseconds(build)
+    for build in builds * _TURNS:
+        times[build].append(replay.microseconds(build))
+        alerts[build] = replay.alert_share()
+    print(f"\n| {replay.rows:,} rows of {KEYS} keys | alerts | µs a record |\n" + "|---" * 3 + "|")
+    for build in builds:
+        print(f"| {build.name} | {alerts[build]:.2%} | {spread(times[build], 1)} |", flush=True)
 
 
 def plain_replay(builds: list[Build], name: str, rows: Floats, folder: Path) -> None:
     """River runs before and after each replay, so that a slow spell of the machine falls on both."""
     for build in builds:  # may compile
-        Replay(rows[:5000], folder, "--plain").microseconds(build, cores=2)
+        Replay(rows[:5000], folder, "--plain").microseconds(build)
     replay = Replay(np.resize(rows, (_PLAIN_ROWS, 8)), folder, "--plain")
     rivers = [time_river_lof(rows[:2200]).mean]
     times = defaultdict(list)
     ratios = defaultdict(list)
     for build in builds * _TURNS:
-        times[build].append(replay.microseconds(build, cores=1))
+        times[build].append(replay.microseconds(build))
         rivers.append(time_river_lof(rows[:2200]).mean)
         ratios[build].append(float(np.mean(rivers[-2:])) / times[build][-1])
     for build in builds:

@@ -1,6 +1,5 @@
 """A command's first run: tells the user why it is slow, and shares the compiling with a second core."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -11,11 +10,7 @@ from monitor.terminal import note
 
 @contextmanager
 def announcing_compilation(tell: Callable[[str], None] = note) -> Iterator[None]:
-    owner = os.getpid()
-
     def begin() -> None:
-        if os.getpid() != owner:  # a forked helper, which is killed without a chance to clean up
-            return
         tell("Compiling the kernels that this command needs and no earlier one did. They are kept for later.")
         with suppress(OSError):  # the system has no room for another process
             stack.enter_context(precompiling())

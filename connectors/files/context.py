@@ -14,15 +14,6 @@ def is_regular_file(path: str) -> bool:
     return path != "-" and os.path.isfile(path)
 
 
-def file_identity(path: str) -> tuple[int, int] | None:
-    """What tells a file from another that later takes its name. None if there is no such file."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
-
-
 class ReadContext(NamedTuple):
     """The file that is being read, with the settings for it and the means to report on it."""
 

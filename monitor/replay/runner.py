@@ -1,7 +1,7 @@
 """Drives the engine over a finite stream, for `replay` and `demo`."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 
 from connectors.events import Event, SensorEvent, encode
 from connectors.outputs import ScoresFile, create_binary
@@ -11,7 +11,6 @@ from monitor.compilation import announcing_compilation
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.replay.batches import in_batches
-from monitor.replay.cores import Inputs, Judged, judge_on_cores
 from monitor.replay.feedback import ScheduledFeedback
 from monitor.replay.incident_lines import IncidentLines
 from monitor.replay.summary import Summary
@@ -33,19 +32,13 @@ def run_replay(
     *,
     live: bool = False,
     feedback: ScheduledFeedback | None = None,
-    read_again: Callable[[], Inputs] | None = None,
 ) -> Summary:
     """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told.
 
-    `live` inputs may pause, so none is read before its turn. With `read_again`, other cores may take part,
-    and observers must not look at an alert's window.
+    `live` inputs may pause, so none is read before its turn.
     """
     summary = Summary()
     incident_lines = IncidentLines(engine.settings.zone)
-    if read_again and not (live or feedback or engine.settings.assembles):
-        judged = judge_on_cores(engine, iter(inputs), read_again)
-    else:
-        judged = _judge(engine, iter(inputs), live, feedback)
 
     def take(outcome: Outcome) -> None:
         summary.add(outcome)
@@ -60,8 +53,8 @@ def run_replay(
         take(outcome)
 
     try:
-        with announcing_compilation(), closing(judged):
-            for item, outcome in judged:
+        with announcing_compilation():
+            for item, outcome in _judge(engine, iter(inputs), live, feedback):
                 summary.rows += 1
                 for observe in observers:
                     observe(item, outcome)
@@ -74,7 +67,9 @@ def run_replay(
     return summary
 
 
-def _judge(engine: Engine, inputs: Inputs, live: bool, feedback: ScheduledFeedback | None) -> Judged:
+def _judge(
+    engine: Engine, inputs: Iterator[Record | Rejection], live: bool, feedback: ScheduledFeedback | None
+) -> Iterator[tuple[Record | Rejection, Outcome]]:
     for batch in ([item] for item in inputs) if live else in_batches(inputs, lambda: engine.window_count):
         yield from zip(batch, (feedback or engine).process_all(batch), strict=True)
 

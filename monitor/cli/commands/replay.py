@@ -3,12 +3,10 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from itertools import chain
 
-from connectors.files.context import file_identity, is_regular_file
+from connectors.files.context import is_regular_file
 from connectors.outputs import create_binary, refuse_overwriting, refuse_unwritable
 from connectors.payloads.mixed_tags import MixedTagsCheck, is_tagged_metric
 from connectors.records import InputError, Rejection
@@ -17,7 +15,6 @@ from monitor.cli.config import Config
 from monitor.cli.inputs import FILE_GROUPS, columns_of, read_file
 from monitor.cli.reference_file import read_reference
 from monitor.engine.engine import Engine
-from monitor.replay.cores import Inputs
 from monitor.replay.feedback import ScheduledFeedback, read_feedback
 from monitor.replay.labels import LabelCounts, without_label
 from monitor.replay.progress import Progress, estimate_rows
@@ -68,9 +65,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     refuse_overwriting([arguments.file, arguments.config, reference_path, arguments.feedback], outputs)
     refuse_unwritable(outputs)
     webhooks = ReplayWebhooks(config.get(WebhookOptions), arguments.send_to)
-    read = partial(read_file, arguments.file, columns_of(settings, arguments.label, reference), config)
-    read_again = _second_reading(arguments.file, read)
-    inputs = read()
+    inputs = read_file(arguments.file, columns_of(settings, arguments.label, reference), config)
     first = next(inputs, None)  # before any output is opened, so that a typo costs no earlier result
     if first is None:
         raise InputError(f"{arguments.file} has no data rows")
@@ -95,7 +90,6 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
             observers,
             live=not is_regular_file(arguments.file),
             feedback=feedback,
-            read_again=None if arguments.report else read_again,
         )
         summary.labels = labels
         if arguments.report:
@@ -112,14 +106,3 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     if summary.all_rejected:
         return 2
     return 0 if delivered else 1
-
-
-def _second_reading(path: str, read: Callable[..., Inputs]) -> Callable[[], Inputs]:
-    identity = file_identity(path)
-
-    def read_again() -> Inputs:
-        if file_identity(path) != identity:
-            raise InputError(f"{path} was replaced or removed during the replay")
-        return read(tell=lambda _: None)
-
-    return read_again

@@ -81,18 +81,3 @@ def test_a_cache_file_that_was_cut_short_is_replaced(run, tmp_path, size):
 
 def test_the_packages_can_be_imported_where_numba_is_switched_off(run):
     run("import os; os.environ['NUMBA_DISABLE_JIT'] = '1'; from monitor import Monitor, WindowLOF")
-
-
-def test_a_forked_process_neither_announces_its_compiling_nor_starts_another_process(run):
-    script = """
-import os
-from monitor.compilation import announcing_compilation
-from plant import outer
-
-with announcing_compilation(print):
-    if os.fork():
-        os.wait()
-    else:
-        print(outer(3))
-"""
-    assert run(script) == ["100"]
