@@ -11,6 +11,8 @@ ON_PUBLIC_DATA = (
     " --part tuning=motes,skab,tep,oil_3w,nab,smd,asd --part check=gecco2018,batadal,logan_river",
     "field.advice",
     "field.losses",
+    "field.nab",
+    "field.rules",
     "detection",
     "repairs",
     "repairs_operator",

@@ -209,6 +209,8 @@ class Settings(RepairOptions, FeatureSettings, RecordOptions):
     """What to do with a gap. Default: fill it in; with --tall, hold the last value; with --plain, reject."""
     relearn_after: int = Field(default=1000, ge=0)
     """A fault that lasts this many records becomes the new normal; 0 means never."""
+    learning: Literal["auto", "confirmed"] = "auto"
+    """auto or confirmed. With confirmed, nothing that has alerted becomes normal until an operator says so."""
     frozen: bool = False
     """Learn nothing after the reference or the warm-up, so that drift alerts too."""
     resolve_after: int = Field(default=30, ge=1)
@@ -256,6 +258,8 @@ class Settings(RepairOptions, FeatureSettings, RecordOptions):
             raise ValueError(f"window ({self.window}) must be larger than k ({self.k})")
         if self.plain and self.season != "none":
             raise ValueError("plain is textbook LOF, which has no seasons; choose one")
+        if self.learning == "confirmed" and self.plain:
+            raise ValueError("plain admits every record, so its learning cannot be confirmed; choose one")
         if self.frozen and self.plain:
             raise ValueError("plain admits every record and frozen admits none; choose one")
         return self

@@ -228,3 +228,11 @@ def _since_epoch(moment: datetime, zone: tzinfo | None) -> float:
     if zone and not moment.tzinfo:
         return local_seconds(moment, zone)
     return (moment - (_EPOCH if moment.tzinfo else _NAIVE_EPOCH)).total_seconds()
+
+
+def show_duration(seconds: float, decimals: int = 0) -> str:
+    """Write a length of time in the largest unit of which it has two."""
+    for unit, size in ("days", 86400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * size:
+            return f"{round(seconds / size, decimals):.12g} {unit}"
+    return f"{seconds:.3g} s"

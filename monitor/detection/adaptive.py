@@ -1,34 +1,37 @@
 """The default policy: what alerts, what is learned, and when a fault becomes the new normal."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.baseline import Baseline
 from monitor.detection.columns import Columns
 from monitor.detection.detector import NormalRecords, Result, ScoredPoint, Verdict
-from monitor.detection.habits import Habits
+from monitor.detection.episodes import Episode, main_sides
 from monitor.detection.history import SensorHistory
-from monitor.detection.marks import Mark, Marks
-from monitor.detection.outliers import Outlier, number_for
+from monitor.detection.lesson import Lesson, lasting, number_for
+from monitor.detection.lessons import Case, Lessons
+from monitor.detection.marks import Subject, acceptance, confirmation
+from monitor.detection.recurrence import combined, followed_drift, with_room
 from monitor.detection.rehearsal import rehearse
 from monitor.detection.relayout import with_columns
-from monitor.detection.scoring import Scorer
+from monitor.detection.scoring import Judged, Scorer
+from monitor.detection.shape import Shapes, ShapeView
 from monitor.detection.stretch import Recording, Stretch
-from monitor.detection.threshold import BLOCK, STRONG
-from monitor.detection.track import Observations
+from monitor.detection.track import AVERAGE, Observations
 from monitor.detection.views import DriftView, TrendView
 from monitor.features.layout import Layout
 from monitor.features.missing import most_alike
+from monitor.features.offsets import medians
 from monitor.settings import Settings
 
-DELAY = 2 * BLOCK
+DELAY = 2 * c.BLOCK
 """The most records that one waits before it is learned, so that a fault's onset cannot hide the rest."""
-
-_MOST_FAULT_ROWS = 2000
 
 
 class AdaptiveDetector:
@@ -36,15 +39,17 @@ class AdaptiveDetector:
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self._settings = settings
-        self._columns = Columns(settings, layout)
-        self._baseline = Baseline(settings, self._columns)
-        self._scorer = Scorer(settings, self._baseline)
-        self._habits = Habits(self._columns)
-        self._marks = Marks(self._columns)
-        self._warmup = Recording(self._columns.count)
+        self._columns = columns = Columns(settings, layout)
+        self._baseline = Baseline(settings, columns)
+        self._shapes = Shapes(columns.numeric, columns.count, settings.window)
+        self._scorer = Scorer(settings, self._baseline, self._shapes)
+        self._lessons = Lessons()
+        self._warmup = Recording(columns.count)
         self._seed: dict[str, Any] | None = None  # a window of an older format, fitted when first needed
-        rows_to_relearn = max(settings.relearn_after // 2, settings.k + 1)
-        self._most_fault_rows = min(rows_to_relearn, settings.window, _MOST_FAULT_ROWS)
+        self._learns_by_itself = settings.learning == "auto" and not settings.frozen
+        self._has_tape = not columns.ids and c.SHAPE
+        rows_to_relearn = max((settings.relearn_after or c.REFIT_EVERY) // 2, settings.k + 1)
+        self._most_fault_rows = min(rows_to_relearn, settings.window, 2 * c.REFIT_EVERY)
         self.ready = False
 
     @property
@@ -81,18 +86,18 @@ class AdaptiveDetector:
                 raise
             done += len(result.rows) if isinstance(result, NormalRecords) else 1
             ahead.append(result)
-            if isinstance(result, ScoredPoint) and result.score > result.threshold:
+            if isinstance(result, ScoredPoint) and (result.score > result.threshold or result.lessons):
                 yield from ahead
                 ahead = []
         yield from ahead
 
     def _warm_up(self, rows: Floats, times: Floats, history: SensorHistory, sensor: str) -> int:
-        """Returns how many of the rows it took. The last comes alone, so that `ready` never runs ahead."""
+        """Take rows, and return how many. The last comes alone, so that `ready` never runs ahead."""
         count = min(len(rows), max(self._settings.warmup_rows - len(self._warmup) - 1, 1))
         history.records += count
         self._warmup.add_all(rows[:count], sensor, times[:count])
         if len(self._warmup) >= self._settings.warmup_rows:
-            self._fit(self._warmup.stretch(), trusted=False)
+            self._fit(self._warmup.stretch(), trusted=False, records={sensor: history.records})
         return count
 
     def _advance(
@@ -106,138 +111,233 @@ class AdaptiveDetector:
             self._fit_seed(self._seed)
 
         # 1. Learn earlier records. This comes first, so that an alert is repaired where it was scored.
-        if not history.records % BLOCK:
-            self._end_block(history)
+        drifts = [] if history.records % c.BLOCK else self._end_block(history, sensor)
 
         # 2. Score these.
-        most = history.steady_for()
+        most = 1 if drifts else history.steady_for()
         judged = self._scorer.score(rows[:most], times[:most], history, filled)
         seen = judged.seen
         if judged.joins_track:
             history.track = judged.track
+        if self._has_tape:
+            self._record_shape(judged, filled)
 
-        # 3. Decide what is to be learned from them.
-        if judged.outlier:
-            return self._take_outlier(judged.outlier, seen, history, sensor)
-        normal = self._scorer.describe_normal(seen, history)
-        self._count(seen, history, sensor, alert=False)
-        return normal
-
-    def _take_outlier(
-        self, outlier: Outlier, seen: Observations, history: SensorHistory, sensor: str
-    ) -> ScoredPoint:
-        view = outlier.view
-        scored = self._scorer.describe(outlier, seen)
-        history.episode.extend(history.records + 1, seen.times.item(0))
-        is_habit = self._habits.is_familiar(outlier, history.episode, sensor)
-        mark = self._marks.find(outlier, history.episode, sensor, self._baseline.labels())
-        if mark.is_normal if mark else is_habit:
-            scored.threshold = max(scored.score, scored.threshold)
-            scored.familiar = True
-            history.count(1)
-            if mark:
-                self._learn_accepted(outlier, seen, history, sensor, mark.label)
-            return scored
-
-        if isinstance(view, DriftView):  # drift is followed while it alerts, so that spikes show
-            self._count(seen, history, sensor, alert=False)
-            history.last_drift = history.records
+        # 3. Decide what alerts, and what is to be learned from them.
+        if judged.outliers:
+            scored = self._take_outlier(judged, history, sensor)
         else:
-            self._count(seen, history, sensor, alert=True)
-            excess = (outlier.score - 1) / (self._scorer.sensitivity * view.margin)
-            if excess > 1:
-                history.last_clear_alert = history.records
-            if history.peaks is None or excess > STRONG or history.in_fault or mark:
-                history.peaks = None
-            else:
-                history.peaks[view.name] = max(history.peaks.get(view.name, 0.0), outlier.score)
-            if not (history.in_fault or self._settings.frozen):
-                self._baseline.modes[seen.mode].notice_burst(seen.rows)
-        if mark:  # an operator has confirmed the fault, so it must not become the new normal
-            history.fault_age = 0
-            history.episode.first = history.records
+            normal = self._scorer.describe_normal(seen, history)
+            self._count(seen, history, sensor, is_outlier=False)
+            if not drifts:
+                return normal
+            scored = normal.point(0)
+        scored.lessons = [*drifts, *scored.lessons]
         return scored
 
-    def _count(self, seen: Observations, history: SensorHistory, sensor: str, alert: bool) -> None:
-        if history.count(len(seen), alert):
+    def _record_shape(self, judged: Judged, filled: Sequence[int]) -> None:
+        tape = self._shapes.tape
+        view = judged.outliers[0].view if judged.outliers else None
+        if filled or (view and not view.is_slow):
+            tape.spoil()
+        self._shapes.add(judged.seen.rows, judged.seen.times)
+        if isinstance(view, ShapeView):
+            tape.mark_unusual(view.width * c.STEPS_IN_COURSE)
+
+    def _take_outlier(self, judged: Judged, history: SensorHistory, sensor: str) -> ScoredPoint:
+        """Let the lessons judge an outlier. It alerts unless they excuse it in every view that found it."""
+        lessons = self._lessons
+        seen = judged.seen
+        first = judged.outliers[0]
+        full_threshold = self._scorer.full_threshold
+        is_drift = isinstance(first.view, DriftView)
+        is_held = is_drift and history.is_drifting  # or it would flap about the size that has been accepted
+        if first.view.is_slow and not is_held and lessons.is_settled(Case.of(first, first.threshold)):
+            self._count(seen, history, sensor, is_outlier=False)
+            return self._scorer.describe(first, seen).as_familiar()
+
+        episode = history.episode = history.episode.extended(history.records + 1, seen.times.item(0))
+        alerting = []
+        learned = []
+        accepting = None
+        for outlier in judged.outliers:
+            # Hysteresis holds an alert. It must not turn the noise beside a habit into one.
+            bar = outlier.threshold if episode.alerted else full_threshold(outlier.view)
+            case = Case.of(outlier, bar, episode)
+            sides = [*case.sides] if is_held else lessons.unexcused(case, episode, sensor)
+            if sides and self._learns_by_itself and not episode.alerted:
+                if lesson := lessons.learn_to_excuse(case, episode, sensor):
+                    learned.append(self._labelled(lesson, history))
+                    sides = []
+            if sides:
+                lessons.note_alert(case, sides, seen.rows[0], episode, sensor)
+                alerting.append(outlier)
+            else:
+                accepting = lessons.note_excused(case, episode, sensor) or accepting
+
+        scored = self._scorer.describe(alerting[0] if alerting else first, seen)
+        scored.lessons = learned
+        self._count(seen, history, sensor, is_outlier=not first.view.is_slow)
+        if is_drift and alerting:
+            history.last_drift = history.records
+        elif not first.view.is_slow and first.score > full_threshold(first.view):
+            history.last_clear = history.records
+        if alerting:
+            return scored
+        if accepting and len(history.fault or ()) >= min(self._most_fault_rows, c.ACCEPT_AFTER):
+            self._make_mode(accepting, history)
+        return scored.as_familiar()
+
+    def _labelled(self, lesson: Lesson, history: SensorHistory) -> Lesson:
+        lesson.label = number_for(f"{lesson.kind} {lesson.sensor} {history.records} {[*lesson.reaches]}")
+        return lesson
+
+    def _count(self, seen: Observations, history: SensorHistory, sensor: str, is_outlier: bool) -> None:
+        if history.count(len(seen), is_outlier):
             history.drop_unlearned()  # nothing is learned from a fault, nor from what led up to it
-        elif not alert:
+        elif not is_outlier:
             history.block.append(seen)
         if history.in_fault:
-            self._keep_for_new_normal(seen, history, sensor, self._most_fault_rows)
+            history.fault = history.fault or Recording(self._columns.count)
+            history.fault.add(seen.rows[0], sensor, seen.times.item(0))
+            history.fault.keep_last(self._most_fault_rows)
         elif not history.fault_age:
             history.fault = None
 
-    def _keep_for_new_normal(
-        self, seen: Observations, history: SensorHistory, sensor: str, most: int
-    ) -> None:
-        history.fault = history.fault or Recording(self._columns.count)
-        history.fault.add(seen.rows[0], sensor, seen.times.item(0))
-        history.fault.keep_last(most)
+    def _end_block(self, history: SensorHistory, sensor: str) -> list[Lesson]:
+        """Learn what has waited long enough. Returns the lessons of the drifts that have now gone far."""
+        due = [self._without_near_misses(block) for block in history.end_block()]
+        self._baseline.learn([block for block in due if len(block)], history.last_block)
+        if self._has_tape and self._shapes.is_due:
+            self._shapes.refit(learns=not self._settings.frozen)
+        lessons = []
+        told = [each.last for each in self._lessons.lessons if each.kind == "drift" and each.since is None and not each.main_reach.count]
+        is_due = history.is_drifting or history.records - max(told, default=0) >= len(told) ** 2 * c.REFIT_EVERY / 2
+        for block in history.last_block if is_due and not self._settings.frozen else ():
+            mode = self._baseline.modes.get(block.mode)
+            if mode and mode.drift and (lesson := followed_drift(mode.drift, block.points[AVERAGE, -1])):
+                lesson.sensor, lesson.first, lesson.last = sensor, history.records, history.records
+                if not history.is_drifting:  # which people have been told of by an alert
+                    self._lessons.add(self._labelled(lesson, history))
+                    lessons.append(lesson)
+        return lessons
 
-    def _learn_accepted(
-        self, outlier: Outlier, seen: Observations, history: SensorHistory, sensor: str, label: int
-    ) -> None:
-        """What an operator has accepted becomes a mode if it lasts, since a mark judges coarsely."""
-        if self._columns.ids or label in self._baseline.labels():
-            return
-        self._keep_for_new_normal(seen, history, sensor, history.episode.run)
-        if history.fault and len(history.fault) >= max(2 * BLOCK, self._settings.k + 1):
-            self._accept(history.fault, history, label)
-            self._marks.hand_over(outlier, label)
+    def _without_near_misses(self, block: Observations) -> Observations:
+        """Leave out the records that went half as far as something that alerted, or it would be learned."""
+        mode = self._baseline.modes.get(block.mode)
+        if not (mode and self._lessons.sightings and c.GUARD):
+            return block
+        view = mode.record
+        (novel,) = (block.scores[0] > 1 + c.NOVEL * view.margin).nonzero()
+        near_misses = [row for row in novel.tolist() if self._lessons.is_near_miss(view, block.rows[row])]
+        return block.select(np.delete(np.arange(len(block)), near_misses)) if near_misses else block
 
-    def _end_block(self, history: SensorHistory) -> None:
-        due = history.end_block()
-        # An episode's peak counts once, when it has ended, and a fault's never does.
-        peaks = history.peaks if history.is_calm else None
-        for block in () if self._settings.frozen else history.last_block:
-            if mode := self._baseline.modes.get(block.mode):
-                mode.add_peaks(block, peaks if peaks is None or block.mode == history.track.mode else {})
-        if history.is_calm:
-            history.peaks = {}
-        self._baseline.learn(due, history.last_block)
-
-    def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
+    def relearn_if_due(self, history: SensorHistory, sensor: str) -> Lesson | None:
         wait = self._settings.relearn_after
-        if self._settings.frozen or not wait:
-            return False
-        if history.last_drift == history.records and history.records - history.episode.first >= wait:
-            self._baseline.modes[history.track.mode].accept_drift()
-            history.end_fault()
-        elif history.fault and history.fault_age >= wait and len(history.fault) >= self._most_fault_rows:
-            self._accept(history.fault, history)
+        sighting = self._lessons.sighting_of(history.episode, sensor)
+        if not (self._learns_by_itself and wait and sighting):
+            return None
+        is_slow = history.last_outlier != history.records
+        if is_slow:
+            is_due = history.records - sighting.first >= wait
         else:
-            return False
-        return True
-
-    def _accept(self, fault: Recording, history: SensorHistory, label: int = 0) -> None:
-        history.track = history.track._replace(mode=self._baseline.accept(fault.stretch(), label))
+            is_due = history.fault_age >= wait and len(history.fault or ()) >= self._most_fault_rows
+        if not is_due:
+            return None
+        reaches = {side: replace(with_room(reach), count=0, run=0) for side, reach in sighting.reaches.items()}
+        reaches = lasting(reaches) if is_slow else reaches
+        if self._lessons.is_forbidden({side: sighting.reaches[side] for side in reaches}):
+            return None
+        first = min(sighting.first, history.records - history.fault_age)
+        lesson = Lesson("new_normal", reaches, sensor, first, history.records, since=sighting.time)
+        self._lessons.add(self._labelled(lesson, history))
+        column = main_sides(reaches)[0][0]
+        mode = self._baseline.modes[history.track.mode]
+        if not is_slow:
+            self._make_mode(lesson, history)
+        elif mode.drift and lesson.main_reach.view == DriftView.name and history.track.latest is not None:
+            lesson.kind = "drift"
+            lesson.usual = mode.drift.origin.item(column)
+            lesson.main_reach.value = history.track.latest.item(AVERAGE, column)
         history.end_fault()
+        history.episode = Episode()
+        return lesson
 
-    def mark(self, sensor: str, first_record: int, last_record: int, verdict: Verdict, label: str) -> bool:
-        rows = self._habits.seen_between(sensor, first_record, last_record)
-        self._marks.add(rows, Mark(verdict == "normal", number_for(label)))
-        return len(rows) > 0
+    def _make_mode(self, lesson: Lesson, history: SensorHistory) -> None:
+        """Make the sensor's fault a mode, which lasts as long as the lesson does."""
+        assert history.fault
+        fault = history.fault.stretch()
+        column = main_sides(lesson.reaches)[0][0]
+        lesson.usual = self._baseline.usual(fault.rows[-1]).item(column)
+        lesson.level = medians(fault.rows).item(column)
+        tallies = history.episode.tallies
+        most = max(tally.count for tally in tallies.values())
+        features = sorted({side[0] for side, tally in tallies.items() if tally.count >= c.FAULT_SHARE * most})
+        history.track = history.track._replace(mode=self._baseline.accept(fault, features, lesson.label))
+        history.end_fault()
+        history.episode = Episode()
+        self._shapes.start_afresh()
+        in_force = self._baseline.labels()
+        self._lessons.drop(lambda each: each.is_mode and each.label not in in_force)
+
+    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
+        alerted = combined(self._lessons.seen_between(*subject[:3]))
+        if verdict == "normal":
+            lesson = acceptance(subject, alerted, history, number_for(label))
+        else:
+            taken_back = [each for each in self._lessons.lessons if subject.gave_rise_to(each, alerted)]
+            lesson = confirmation(subject, alerted, taken_back, number_for(label))
+            for each in taken_back:
+                self._remove(each.label)
+        if lesson.reaches:
+            self._lessons.add(lesson)
+            self._watch_confirmed_drifts()
+        return bool(lesson.reaches)
+
+    def labels(self) -> set[int]:
+        return {lesson.label for lesson in self._lessons.lessons}
 
     def unmark(self, label: str) -> None:
-        self._marks.remove(number_for(label))
-        self._baseline.drop_modes(number_for(label))
+        self._remove(number_for(label))
+        self._watch_confirmed_drifts()
+
+    def _remove(self, label: int) -> None:
+        self._baseline.take_back(label)
+        in_force = self._baseline.labels()
+        self._lessons.drop(lambda each: each.label == label or (each.is_mode and each.label not in in_force))
+
+    def _watch_confirmed_drifts(self) -> None:
+        faults = (each for each in self._lessons.lessons if each.kind == "fault")
+        confirmed = sorted({side[0] for each in faults for side, reach in each.reaches.items() if reach.view == DriftView.name})
+        for mode in self._baseline.modes.values():
+            if mode.drift and list(mode.drift.confirmed) != confirmed:
+                mode.drift.confirmed = confirmed
+                mode.refit()
 
     def start_from(self, reference: Stretch) -> None:
-        self._fit(reference, trusted=True)
+        self._fit(reference, trusted=True, records={})
 
-    def _fit(self, stretch: Stretch, trusted: bool) -> None:
-        self._baseline.fit(stretch, trusted)
-        rehearse(stretch, trusted, self._scorer, self._habits)
+    def _fit(self, stretch: Stretch, trusted: bool, records: dict[str, int]) -> None:
+        """`records` has the count that a sensor has reached, if the stretch does not begin with its first."""
+        healthy = self._baseline.fit(stretch, trusted)
+        for sensor in dict.fromkeys(stretch.sensors.tolist()):
+            own = stretch.sensors == sensor
+            before = max(records.get(sensor, 0) - int(own.sum()), 0)
+            rehearse(stretch.rows[own], stretch.times[own], sensor, before, trusted, self._scorer, self._lessons)
+        if self._has_tape:
+            self._shapes.tape.add(np.where(healthy[:, None], stretch.rows, np.nan), stretch.times)
+            self._shapes.refit(waiting=0)
+            if trusted:
+                self._shapes.tape.spoil()
         self._warmup = Recording(self._columns.count)
         self.ready = True
 
     def _fit_seed(self, seed: dict[str, Any]) -> None:
-        """The window's rows serve as a reference. They may have been thinned, so its trends count too."""
+        """Take an old window's rows as a reference. They may have been thinned, so its trends count too."""
         self._seed = None
         rows = np.array(seed["rows"])
         sensors = np.unique(rows[:, self._columns.ids], axis=0, return_inverse=True)[1].ravel()
-        self.start_from(Stretch(rows, sensors, np.full(len(rows), np.nan)))
+        self.start_from(Stretch(rows, sensors.astype(str), np.full(len(rows), np.nan)))
+        self._shapes.start_afresh()  # thinned rows have no shape
         for trend in np.array(seed["trends"]):
             view = self._baseline.modes[self._baseline.nearest_mode(trend)].named[TrendView.name]
             view.offer(trend[None], np.array([np.inf]))
@@ -249,6 +349,7 @@ class AdaptiveDetector:
         other.restore(with_columns(self.snapshot(), source, self._columns.numeric, layout.numeric))
         for mode in other._baseline.modes.values():
             mode.refit()
+        other._watch_confirmed_drifts()
         return other
 
     def rows(self) -> Floats:
@@ -270,8 +371,8 @@ class AdaptiveDetector:
             return {"warmup": self._warmup.snapshot()}
         return {
             "baseline": self._baseline.snapshot(),
-            "habits": self._habits.table.copy(),
-            "marks": self._marks.table.copy(),
+            "lessons": self._lessons.snapshot(),
+            "shapes": self._shapes.snapshot(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -282,5 +383,6 @@ class AdaptiveDetector:
             self._warmup = Recording.restore(state["warmup"])
         else:
             self._baseline.restore(state["baseline"])
-            self._habits.table = np.array(state["habits"])
-            self._marks.table = np.array(state["marks"])
+            self._lessons.restore(state["lessons"])
+            if state["shapes"]:
+                self._shapes.restore(state["shapes"])

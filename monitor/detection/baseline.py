@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.mode import Mode
 from monitor.detection.spread import measure_spread, summarise
 from monitor.detection.stretch import Stretch
 from monitor.detection.track import Observations
 from monitor.detection.views import VIEWS
-from monitor.detection.warmup import CLEAR_GAP, MODE_SHARE, MOST_MODES, as_blocks, split_modes, stand_apart
+from monitor.detection.warmup import as_blocks, split_modes, stand_apart
+from monitor.features.offsets import medians
 from monitor.settings import Settings
 
 _SETTINGS_FIRST = 10  # fixed features and controls say which mode a faulty machine is meant to be in
@@ -28,17 +30,14 @@ class Baseline:
         self.modes: dict[int, Mode] = {}  # by numbers that are never used again
         self._next_number = 0
         self._blocks = 0
+        self._replaced: list[list[Any]] = []  # in a shared window: a label, a record, and its sensor's old rows
         self._shared = [
             view(settings, columns) for view in VIEWS if view.is_shared and view.is_wanted(settings, columns)
         ]
 
     def number_of(self, mode: int) -> int:
-        """The same, unless that mode is gone."""
+        """Return `mode` if it still exists, and otherwise the oldest remaining mode."""
         return mode if mode in self.modes else next(iter(self.modes))
-
-    def labels(self) -> set[int]:
-        """Of the operators' marks from which modes were made."""
-        return {mode.label for mode in self.modes.values()}
 
     def rows(self) -> Floats:
         """The records that the modes remember."""
@@ -61,16 +60,22 @@ class Baseline:
             key=lambda mode: self.columns.distances2(self.modes[mode].record.rows(), x, weights).min(),
         )
 
-    def fit(self, stretch: Stretch, trusted: bool) -> None:
-        """Start from a stretch. Unless it is trusted, the rows that stand apart are left out."""
+    def usual(self, x: Floats) -> Floats:
+        """Return the medians of the mode that is nearest to x; in a shared window, of its sensor's rows."""
+        rows = self.modes[self.nearest_mode(x)].record.rows()
+        own = rows[(rows[:, self.columns.ids] == x[self.columns.ids]).all(axis=1)]
+        return medians(own if len(own) else rows)
+
+    def fit(self, stretch: Stretch, trusted: bool) -> np.ndarray:
+        """Start from a stretch, and say which rows were learned: if it is not trusted, none that stand apart."""
         numeric = self.columns.numeric
         values = stretch.rows[:, :numeric]
-        share = 0 if trusted else int(MODE_SHARE * len(values))
+        share = 0 if trusted else int(c.MODE_SHARE * len(values))
         fewest = max(2 * self._settings.k, _ROWS_PER_FEATURE * numeric, share)
         numbers = np.zeros(len(values), np.int64) if self.columns.ids else split_modes(values, fewest)
         self.columns.fit(stretch.rows[-self._settings.window :])
         for _ in range(numbers.max() + 1):
-            self._add(self._new_mode())
+            self._add(Mode(self._settings, self.columns, self._shared))
         healthy = np.zeros(len(values), bool)
         for number, mode in self.modes.items():
             members = numbers == number if trusted else self._without_faults(values, numbers == number)
@@ -78,6 +83,7 @@ class Baseline:
             healthy |= members
         for view in self._shared:
             view.start(Observations.join(as_blocks(stretch, healthy, numeric)))
+        return healthy
 
     def learn(self, due: Sequence[Observations], latest: Sequence[Observations]) -> None:
         """Learn the blocks that are due, and the trends of those that have just ended."""
@@ -95,12 +101,12 @@ class Baseline:
                     self.columns.fit(self.rows())
                 mode.refit()
 
-    def accept(self, fault: Stretch, label: int = 0) -> int:
+    def accept(self, fault: Stretch, features: Sequence[int], label: int) -> int:
         """Make a long fault normal beside what is normal already, and return the number of its mode.
 
-        If it has settled a clear gap away, it is a mode of its own, which inherits the other features'
-        history. So is one that an operator's mark accepts, so that this can be undone. A sensor in a shared
-        window replaces its own rows instead: modes are not kept for each sensor.
+        It is a mode of its own, so that it can be taken back. That has the fault's values of the features
+        that alerted, and inherits the others' history. A sensor in a shared window replaces its own rows
+        instead: modes are not kept for each sensor.
         """
         numeric = self.columns.numeric
         healthy = self._without_faults(fault.rows[:, :numeric], np.ones(len(fault.rows), bool))
@@ -109,39 +115,52 @@ class Baseline:
         number = self.nearest_mode(latest)
         mode = self.modes[number]
         if self.columns.ids:
-            mode.forget_sensor(latest)
-        elif (moved := self._moved_features(mode, blocks)) or label:
+            self._replaced = [*self._replaced[1 - c.MOST_KEPT :], [label, latest, mode.forget_sensor(latest)]]
+        else:
             stored = mode.snapshot()
-            mode = self._new_mode()
-            mode.restore(stored | {"label": label, "last_used": self._blocks})
+            stored["views"] = {name: view for name, view in stored["views"].items() if mode.named[name].learns and not mode.named[name].is_shared}
+            moved = self._settled(features, mode, blocks)
+            mode = Mode(self._settings, self.columns, ())
+            mode.restore(stored | {"labels": [*stored["labels"][-c.MOST_KEPT :], label], "last_used": self._blocks})
             mode.replace(moved, blocks)
             number = self._add(mode)
         mode.accept(blocks)
         return number
 
-    def drop_modes(self, label: int) -> None:
-        """Those that a mark made, unless no other is left."""
-        if kept := {number: mode for number, mode in self.modes.items() if mode.label != label}:
+    def take_back(self, label: int) -> None:
+        """Undo `accept`. The modes that were made from its mode go too."""
+        if kept := {number: mode for number, mode in self.modes.items() if label not in mode.labels}:
             self.modes = kept
             self._share_rows()
+        for _, x, rows in [each for each in self._replaced if each[0] == label]:
+            next(iter(self.modes.values())).put_back(x, rows)
+        self._replaced = [each for each in self._replaced if each[0] != label]
 
-    def _moved_features(self, mode: Mode, blocks: Sequence[Observations]) -> list[int]:
-        """The features that lie a clear gap away from the mode, and are not still on their way."""
+    def labels(self) -> set[int]:
+        """Return the labels of the lessons that `accept` was given and that still have an effect."""
+        of_modes = (label for mode in self.modes.values() for label in mode.labels)
+        return {*of_modes, *(label for label, _, _ in self._replaced)}
+
+    def _settled(self, features: Sequence[int], mode: Mode, blocks: Sequence[Observations]) -> list[int]:
+        """Choose those of the features that are not still on their way."""
         numeric = self.columns.numeric
         spread = measure_spread(summarise(blocks, numeric), mode.learned, self.columns)
+        if c.REPLACE_ALL == 1:
+            return [f for f in features if f < numeric and spread.wandering[f] < 1]
+        if c.REPLACE_ALL == 2:
+            return [f for f in features if f < numeric]
         middle = np.median(Observations.join(blocks).rows[:, :numeric], axis=0)
         gaps = np.abs(mode.record.rows()[:, :numeric] - middle).min(axis=0)
-        is_far = gaps * mode.record.index.weights[:numeric] > CLEAR_GAP
+        is_far = gaps * mode.record.index.weights[:numeric] > c.CLEAR_GAP
         return np.flatnonzero(is_far & (spread.wandering < 1)).tolist()
 
-    def _new_mode(self) -> Mode:
-        return Mode(self._settings, self.columns, self._shared)
-
     def _add(self, mode: Mode) -> int:
-        """With no room for another, the mode that was used longest ago leaves."""
+        """Add a mode. With no room, the one used longest ago leaves, but never the last of the warm-up's."""
         modes = self.modes
-        if len(modes) == MOST_MODES:
-            del modes[min(modes, key=lambda number: modes[number].last_used)]
+        if len(modes) == c.MOST_MODES:
+            original = [number for number in modes if not modes[number].labels]
+            spare = [number for number in modes if [number] != original]
+            del modes[min(spare, key=lambda number: modes[number].last_used)]
         modes[self._next_number] = mode
         self._next_number += 1
         self._share_rows()
@@ -163,11 +182,15 @@ class Baseline:
             "shared": {view.name: view.snapshot() for view in self._shared},
             "next_number": self._next_number,
             "blocks": self._blocks,
+            "replaced": [*map(list, self._replaced)],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.columns.restore(state["categories"])
-        self.modes = {number: self._new_mode() for number, _ in state["modes"]}
+        self.modes = {
+            number: Mode(self._settings, self.columns, () if stored["labels"] else self._shared)
+            for number, stored in state["modes"]
+        }
         self._share_rows()
         for number, stored in state["modes"]:
             self.modes[number].restore(stored)
@@ -176,3 +199,4 @@ class Baseline:
                 view.restore(state["shared"][view.name])
         self._next_number = state["next_number"]
         self._blocks = state["blocks"]
+        self._replaced = [*map(list, state["replaced"])]

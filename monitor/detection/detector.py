@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
+from monitor.detection.cycles import Cycles
 from monitor.detection.history import SensorHistory
+from monitor.detection.lesson import Lesson
+from monitor.detection.marks import Subject
 from monitor.detection.stretch import Stretch
 from monitor.features.layout import Layout
 
@@ -28,7 +31,15 @@ class ScoredPoint:
     readings: NeighbourIndex  # the window of raw records, whichever view was scored
     note: str = ""  # what a repair's summary says of the view
     unlearned: Sequence[int] = ()  # the columns of new features, which did not count
-    familiar: bool = False  # an outlier that passed as a habit; the threshold is raised to its score
+    familiar: bool = False  # an outlier that a lesson excuses
+    cycles: Cycles | None = None  # with the view of shape, whose `x` is only the record that ends the course
+    lessons: Sequence[Lesson] = ()  # what the detector has just learned by itself, to be announced
+
+    def as_familiar(self) -> Self:
+        """Raise the threshold to the score, so that it is no alert."""
+        self.threshold = max(self.score, self.threshold)
+        self.familiar = True
+        return self
 
 
 @dataclass(slots=True)
@@ -68,17 +79,20 @@ class Detector(Protocol):
     ) -> Iterator[Result]:
         """As `process` for each row. It runs ahead of its results, but never past an alert."""
 
-    def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
-        """After an alert: make a fault that has lasted long enough the new normal, and say whether it did."""
+    def relearn_if_due(self, history: SensorHistory, sensor: str) -> Lesson | None:
+        """After an alert: make a fault that has lasted long enough the new normal, and return that lesson."""
 
-    def mark(self, sensor: str, first_record: int, last_record: int, verdict: Verdict, label: str) -> bool:
-        """Take an operator's word on the sensor's outliers between these counts of its records.
+    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
+        """Take an operator's word on a sensor's alerts. Returns False if none of them is remembered.
 
-        Like ones are then familiar, or else never a habit nor a new normal, until a later mark says
-        otherwise. Returns False if none of them is remembered.
+        Like ones then pass, or else are never excused, until a later mark says otherwise. A fault also
+        takes back what was learned from them.
         """
 
     def unmark(self, label: str) -> None: ...
+
+    def labels(self) -> set[int]:
+        """Return those of the lessons that are in force."""
 
     def with_layout(self, layout: Layout, source: Sequence[int | None]) -> "Detector":
         """The same detector for other features. `source` has each one's old column, or None if it is new."""

@@ -6,73 +6,70 @@ from typing import Any, Self
 import numpy as np
 
 from explainer.kernels.compiled import Floats
-from monitor.detection.outliers import Episode
+from monitor.detection import constants as c
+from monitor.detection.episodes import Episode
 from monitor.detection.stretch import Recording
-from monitor.detection.threshold import BLOCK
-from monitor.detection.track import SPAN, Observations, Track
+from monitor.detection.track import Observations, Track
 from monitor.detection.views import VIEWS
 
 _LONG_AGO = -(10**9)
-_COUNTS = "records", "last_alert", "last_clear_alert", "last_drift", "alert_rate", "in_fault", "fault_age"
-
-# Of the alert rate, which is a moving average.
-_SMOOTHING = 1 / (2 * SPAN)
-_FAULT_BEGINS = 0.2
-_FAULT_ENDS = _FAULT_BEGINS / 2
+_COUNTS = "records", "last_outlier", "last_clear", "last_drift", "outlier_rate", "in_fault", "fault_age"
+_SMOOTHING = 1 / (2 * c.SPAN)  # of the rate of outliers, which is a moving average
 
 
 @dataclass(slots=True)
 class SensorHistory:
-    """One sensor's recent past: when it has alerted, and its records that may yet be learned."""
+    """One sensor's recent past: when it had outliers, and its records that may yet be learned."""
 
     records: int = 0
-    last_alert: int = _LONG_AGO  # by the count of records
-    last_clear_alert: int = _LONG_AGO  # one that needed no hysteresis
-    last_drift: int = _LONG_AGO  # an alert for drift, which does not count as one here
-    alert_rate: float = 0.0  # the share of recent records that alerted, as it was at the last alert
+    last_outlier: int = _LONG_AGO  # by the count of records
+    last_clear: int = _LONG_AGO  # one that needed no hysteresis
+    last_drift: int = _LONG_AGO  # an alert for drift, which does not count as an outlier here
+    outlier_rate: float = 0.0  # their share of recent records, as it was at the last one
     in_fault: bool = False
     fault_age: int = 0  # in records
     track: Track = field(default_factory=Track)
     episode: Episode = field(default_factory=Episode)
     block: list[Observations] = field(default_factory=list)  # the normal records of the current block
     last_block: list[Observations] = field(default_factory=list)  # one for each mode
-    peaks: dict[str, float] | None = field(default_factory=dict)  # of its outliers; None if it had a fault
     fault: Recording | None = None  # its latest records: a possible new normal
 
     @property
     def is_calm(self) -> bool:
-        return self.records - self.last_alert >= BLOCK and not self.in_fault
+        return self.records - self.last_outlier >= c.BLOCK and not self.in_fault
 
     @property
     def is_drifting(self) -> bool:
-        return self.records - self.last_drift < BLOCK
+        return self.records - self.last_drift < c.BLOCK
 
     @property
     def holds_fault(self) -> bool:
-        """Whether the hysteresis is on. It lapses without clear alerts, so that a faded fault ends."""
-        return self.in_fault and self.records - self.last_clear_alert < 2 * BLOCK
+        """Whether the hysteresis is on. It lapses without clear outliers, so that a faded fault ends."""
+        return self.in_fault and self.records - self.last_clear < 2 * c.BLOCK
 
     def steady_for(self) -> int:
-        """How many normal records can follow before a score's threshold or what is learned may change."""
-        if self.in_fault or self._alert_rate_at(self.records + 1) > _FAULT_ENDS:
+        """Count the normal records that can follow before a threshold or what is learned may change."""
+        if self.in_fault or self._rate_at(self.records + 1) > c.FAULT_SHARE / 2:
             return 1
-        since = self.records % BLOCK, self.records - self.last_alert, self.records - self.last_drift
-        return min(BLOCK - records for records in since if records < BLOCK)
+        since = self.records % c.BLOCK, self.records - self.last_outlier, self.records - self.last_drift
+        return min(c.BLOCK - records for records in since if records < c.BLOCK)
 
-    def _alert_rate_at(self, record: int) -> float:
-        return self.alert_rate * (1 - _SMOOTHING) ** (record - self.last_alert)
+    def _rate_at(self, record: int) -> float:
+        return self.outlier_rate * (1 - _SMOOTHING) ** (record - self.last_outlier)
 
-    def count(self, records: int, alert: bool = False) -> bool:
-        """Count quiet records, or one alert. Returns whether alerts are too frequent for learning."""
+    def count(self, records: int, is_outlier: bool = False) -> bool:
+        """Count normal records, or one outlier. Returns whether outliers are too frequent for learning."""
         self.records += records
-        rate = self._alert_rate_at(self.records)
-        if alert:
-            rate = self.alert_rate = rate + _SMOOTHING
-            self.last_alert = self.records
-        self.in_fault = rate > (_FAULT_ENDS if self.in_fault else _FAULT_BEGINS)
+        rate = self._rate_at(self.records)
+        if is_outlier:
+            rate = self.outlier_rate = rate + _SMOOTHING
+            self.last_outlier = self.records
+        self.in_fault = rate > (c.FAULT_SHARE / 2 if self.in_fault else c.FAULT_SHARE)
         # It falls only as fast as it rose, so that a pause does not restart the wait for a new normal.
-        self.fault_age = self.fault_age + records if self.in_fault else max(self.fault_age - records, 0)
-        return rate > _FAULT_ENDS
+        ages = self.in_fault and self.episode.alerted
+        self.fault_age = self.fault_age + records if ages else max(self.fault_age - records, 0)
+        if c.AGE_RESET and not ages: self.fault_age = 0
+        return rate > c.FAULT_SHARE / 2
 
     def end_block(self) -> list[Observations]:
         """Returns the block before it, which has waited long enough to be learned."""
@@ -101,20 +98,21 @@ class SensorHistory:
         self.track = Track(self.track.mode)
 
     def end_fault(self) -> None:
-        self.last_alert = _LONG_AGO
-        self.last_clear_alert = _LONG_AGO
+        self.last_outlier = _LONG_AGO
+        self.last_clear = _LONG_AGO
         self.last_drift = _LONG_AGO
-        self.alert_rate = 0.0
+        self.outlier_rate = 0.0
         self.in_fault = False
         self.fault_age = 0
-        self.peaks = {}
         self.fault = None
+        self.episode.alerted = False
         self.drop_unlearned()
         self.restart_views()
 
     def without_readings(self) -> "SensorHistory":
         """The same history for other features. Records that wait to be learned do not have them."""
-        return replace(self, track=Track(self.track.mode), block=[], last_block=[], fault=None)
+        episode = replace(self.episode, alerted=False, tallies={})
+        return replace(self, track=Track(self.track.mode), episode=episode, block=[], last_block=[], fault=None)
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -123,7 +121,6 @@ class SensorHistory:
             "episode": self.episode.snapshot(),
             "block": [*map(_snapshot, _by_mode(self.block))],
             "last_block": [*map(_snapshot, self.last_block)],
-            "peaks": self.peaks and dict(self.peaks),
             "fault": self.fault.snapshot() if self.fault else None,
         }
 
@@ -135,7 +132,6 @@ class SensorHistory:
             episode=Episode.restore(state["episode"]),
             block=[*map(_restore, state["block"])],
             last_block=[*map(_restore, state["last_block"])],
-            peaks=None if state["peaks"] is None else dict(state["peaks"]),
             fault=state["fault"] and Recording.restore(state["fault"]),
         )
 

@@ -1,79 +1,50 @@
-"""Outliers of which an operator has said that they are normal, or a fault."""
+"""What an operator's `normal` and `fault` teach."""
 
-from collections.abc import Container
-from enum import IntEnum
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from explainer.kernels.compiled import Floats
-from monitor.detection.columns import Columns
-from monitor.detection.outliers import (
-    LABEL,
-    SENSOR,
-    STANDING,
-    START,
-    Episode,
-    Outlier,
-    empty_table,
-    find_alike,
-    number_for,
-)
-
-_MOST_ROWS = 1024
+from monitor.detection import constants as c
+from monitor.detection.episodes import Reaches, main_sides
+from monitor.detection.history import SensorHistory
+from monitor.detection.lesson import Lesson, lasting
+from monitor.detection.recurrence import with_room
 
 
-class _Standing(IntEnum):
-    """What a marked outlier means for a like one."""
+class Subject(NamedTuple):
+    """What feedback is about: a sensor's alerts between two counts of its records, or a notice."""
 
-    FAULT = 0
-    NORMAL = 1
-    IN_MODE = 2  # normal, and of no effect while the mode that was made from it judges more sharply
+    sensor: str
+    first: int
+    last: int
+    notice: int = 0  # the label of its lesson
+
+    def gave_rise_to(self, lesson: Lesson, alerted: Reaches) -> bool:
+        """Say whether Inlier learned this lesson from it. `alerted` is what is remembered of its alerts."""
+        if self.notice or not lesson.is_announced:
+            return lesson.label == self.notice != 0
+        overlaps = lesson.sensor == self.sensor and lesson.first <= self.last and lesson.last >= self.first
+        return overlaps and (not alerted or not lesson.reaches.keys().isdisjoint(main_sides(alerted)))
 
 
-class Mark(NamedTuple):
-    """An operator's word on an outlier."""
+def acceptance(subject: Subject, alerted: Reaches, history: SensorHistory, label: int) -> Lesson:
+    """Make the lesson that lets such outliers pass. If they are still going on, they may do so for any time."""
+    episode = history.episode
+    reaches = {side: with_room(reach) for side, reach in alerted.items()}
+    lesson = Lesson("normal", reaches, subject.sensor, subject.first, subject.last, label)
+    if history.records - episode.last < c.SPAN and episode.first <= subject.last and episode.alerted:
+        lesson.start = episode.start
+        lesson.reaches |= lasting(reaches)
+    return lesson
 
-    is_normal: bool
-    label: int
 
-
-class Marks:
-    """A bounded table of marked outliers, in the order of their marks."""
-
-    def __init__(self, columns: Columns) -> None:
-        self.table = empty_table(columns)
-
-    def add(self, rows: Floats, mark: Mark) -> None:
-        rows = rows.copy()
-        rows[:, STANDING] = _Standing.NORMAL if mark.is_normal else _Standing.FAULT
-        rows[:, LABEL] = mark.label
-        self.table = np.vstack([self.table, rows])[-_MOST_ROWS:]
-
-    def remove(self, label: int) -> None:
-        self.table = self.table[self.table[:, LABEL] != label]
-
-    def find(self, outlier: Outlier, episode: Episode, sensor: str, in_modes: Container[int]) -> Mark | None:
-        """The latest mark of a like outlier. A fault's mark holds for all of its episode, as it may grow."""
-        table = self.table
-        if not len(table):
-            return None
-        applies = (table[:, START] == episode.start) & (table[:, SENSOR] == number_for(sensor))
-        applies &= table[:, STANDING] == _Standing.FAULT
-        # Any two mild outliers are near each other, so it must be nearer to the mark than to the normal.
-        view = outlier.view
-        to_normal = np.sqrt(
-            view.columns.distances2(view.index.rows(), outlier.point, view.index.weights).min()
-        )
-        applies[find_alike(table, outlier, within=to_normal)] = True
-        if not applies.any():
-            return None
-        standing, label = map(int, table[applies][-1, [STANDING, LABEL]])
-        if standing == _Standing.IN_MODE and label in in_modes:
-            return None
-        return Mark(standing != _Standing.FAULT, label)
-
-    def hand_over(self, outlier: Outlier, label: int) -> None:
-        """Note that a mode has been made of outliers like this one."""
-        alike = find_alike(self.table, outlier)
-        self.table[alike[self.table[alike, LABEL] == label], STANDING] = _Standing.IN_MODE
+def confirmation(subject: Subject, alerted: Reaches, taken_back: Sequence[Lesson], label: int) -> Lesson:
+    """Make the lesson that lets nothing pass from half the fault's size, nor anything that is taken back."""
+    reaches = {
+        side: replace(alerted[side], sizes={alerted[side].view: c.FAULT_CAP * alerted[side].size})
+        for side in main_sides(alerted)
+    }
+    for lesson in taken_back:
+        for side in lesson.reaches if lesson.kind == "tolerance" else main_sides(lesson.reaches):
+            reaches[side] = replace(lesson.reaches[side], sizes={lesson.reaches[side].view: 0.0})
+    return Lesson("fault", reaches, subject.sensor, subject.first, subject.last, label)

@@ -9,26 +9,22 @@ from explainer.index.index import NeighbourIndex
 from explainer.index.lof import score
 from explainer.kernels.compiled import Floats, in_place_kernel
 from explainer.kernels.simd import BLOCK as SLOTS
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.spacing import usual_distance
 from monitor.detection.stretch import priority, thinned
-from monitor.detection.threshold import Peaks, prior_margin
-
-_RESCALE_BEYOND = 1.15  # rescaling drops the neighbour lists, so a smaller change is not worth it
-_NOVEL = 0.3  # of the margin: a point that scores higher always enters
-_KEPT = 0.8  # of a full memory
 
 
 class Memory:
     """A memory of the points that normal records gave. It covers the past, and does not repeat it."""
 
-    share: ClassVar[float] = 1 / 4
+    share: ClassVar[float] = c.VIEW_SHARE
     """Of --window, in rows."""
-    floor: ClassVar[float] = 1.0
-    """The least reachability distance. Without it, stacks of equal readings make every other look remote."""
-    caution: ClassVar[float] = 1.1
-    """Multiplies the prior margin."""
-    admits: ClassVar[float] = 0.1
+    floor: ClassVar[float] = c.FLOOR
+    """The least reachability distance."""
+    caution: ClassVar[float] = 1.0
+    """Multiplies the margin."""
+    admits: ClassVar[float] = c.ADMITTED
     """The share of ordinary points that enter."""
     judges_with_few: ClassVar[bool] = False
     """Whether it scores with k points or fewer."""
@@ -38,8 +34,6 @@ class Memory:
             columns.count, k, k + 1, floor=self.floor, categorical=columns.count - columns.numeric
         )
         self.margin = 0.0  # the threshold less 1; 0 while the view has too few points to judge by
-        self.peaks = Peaks()
-        self.high_peak = 1.0
         self._offered = 0
         self._window = window
         self.share_with(1)
@@ -60,7 +54,7 @@ class Memory:
         self.index.load(thinned(points, self.index.capacity))
 
     def rows(self) -> Floats:
-        """Every point that may be scored against."""
+        """Return every point that may be scored against."""
         return self.index.rows()
 
     def clear(self) -> None:
@@ -76,21 +70,21 @@ class Memory:
         return _score(self.index.handle, points, first, stride, threshold if self.margin else 0.0, scores)
 
     def offer(self, points: Floats, scores: Floats) -> None:
-        """Of the points that have a score, one that scored high always enters, and so do a few others."""
+        """Admit the points that scored high, and a few of the others. A score of 0 stands for no point."""
         index = self.index
-        novel = 1 + _NOVEL * self.margin if self.margin else 0.0
+        novel = 1 + c.NOVEL * self.margin if self.margin else 0.0
         admitted = np.empty(points.shape)
         self._offered, count = _admit(points, scores, self._offered, self.admits, novel, admitted)
         done = 0
         while done < count:
             if len(index) >= index.capacity:
-                index.keep(self._sparsest(max(int(_KEPT * index.capacity), index.k)))
+                index.keep(self._sparsest(max(int((1 - c.GROWTH) * index.capacity), index.k)))
             entering = admitted[done : min(done + index.capacity - len(index), count)]
             index.insert_all(entering)
             done += len(entering)
 
     def _sparsest(self, count: int) -> np.ndarray:
-        """The positions of so many rows. Those in crowded places are the likeliest to leave, at any age."""
+        """Choose so many rows to stay. Those in crowded places are the likeliest to leave, at any age."""
         positions = np.arange(len(self.index))
         if len(positions) <= count:
             return positions
@@ -99,10 +93,11 @@ class Memory:
         return np.sort(leaving_first[-count:])
 
     def rescale(self, weights: Floats, floor: float = 0.0) -> None:
-        """Take these weights, and let the threshold and, unless it is given, the floor follow the memory."""
+        """Take these weights, and let the margin and, unless it is given, the floor follow the memory."""
         index = self.index
         change = weights / index.weights
-        if not self.margin or max(change.max(), 1 / change.min()) > _RESCALE_BEYOND:
+        # Rescaling drops the neighbour lists, so a small change is not worth it.
+        if not self.margin or max(change.max(), 1 / change.min()) > 1 + c.GROWTH:
             index.set_weights(weights)
         if len(index) <= (1 if self.judges_with_few else index.k):
             self.margin = 0.0
@@ -111,24 +106,16 @@ class Memory:
         index.set_floor(max(self.floor, floor or usual_distance(values, index.weights, index.k)))
         self._calibrate()
 
-    def add_peak(self, peak: float) -> None:
-        """Note the highest score of a block."""
-        if self.margin:
-            self.peaks.add(peak)
-            self._calibrate()
-
     def _calibrate(self) -> None:
-        earned = self.peaks.earned()
-        self.margin = self.caution * prior_margin(self.index.floor) + earned.margin
-        self.high_peak = earned.high_peak
+        """Set the margin. Distances concentrate as features are added, so it must shrink."""
+        self.margin = self.caution * min(c.MARGIN_DISTANCE / self.index.floor, c.MOST_MARGIN)
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "rows": self.index.rows(),
             "weights": self.index.weights.copy(),
             "floor": self.index.floor,
-            "margin": self.margin,
-            "peaks": np.array(self.peaks.in_turn),
+            "judges": bool(self.margin),
             "offered": self._offered,
         }
 
@@ -136,9 +123,9 @@ class Memory:
         self.load(state["rows"])  # --window may be smaller than it was
         self.index.set_weights(state["weights"])
         self.index.set_floor(state["floor"])
-        self.margin = state["margin"]
-        self.peaks = Peaks(state["peaks"].tolist())
-        self.high_peak = self.peaks.earned().high_peak
+        self.margin = 0.0
+        if state["judges"]:
+            self._calibrate()
         self._offered = state["offered"]
 
 
@@ -156,7 +143,7 @@ def _score(handle: Handle, points: Floats, first: int, stride: int, threshold: f
 def _admit(
     points: Floats, scores: Floats, offered: int, share: float, novel: float, admitted: Floats
 ) -> tuple[int, int]:
-    """Returns how many points have now been offered, and how many of these were admitted."""
+    """Copy the points that enter. Returns how many have now been offered, and how many of these entered."""
     count = 0
     for row in range(len(points)):
         if scores[row] > 0:

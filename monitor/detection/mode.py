@@ -6,19 +6,16 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
-from monitor.detection.resolution import SMALLEST
-from monitor.detection.resting import Resting
-from monitor.detection.spread import HORIZON, MEAN, measure_spread, summarise
+from monitor.detection.resolution import SMALLEST, resolution_of_sorted, written_step
+from monitor.detection.spread import MEAN, measure_spread, summarise
 from monitor.detection.stretch import priority, thinned
-from monitor.detection.threshold import NOT_QUIET
 from monitor.detection.track import Observations
 from monitor.detection.views import VIEWS, DriftView, TrendView
 from monitor.detection.views.view import Facts, View
+from monitor.features.offsets import sorted_columns
 from monitor.settings import Settings
-
-_REFIT_EVERY = 1000  # records at most
-_REFIT_GROWTH = 0.2  # or when the history has grown by this share
 
 
 class Mode:
@@ -34,19 +31,21 @@ class Mode:
             if view.is_wanted(settings, columns)
         }
         """By their positions in `VIEWS`, which is the order of scoring."""
-        self.own_views = [view for view in self.views.values() if not view.is_shared]
+        self.own_views = [view for view in self.views.values() if view not in shared]
         self.named = {view.name: view for view in self.views.values()}
         self.record = self.views[0]
         self.further_views = list(self.views.items())[1:]
-        self.resting = Resting()
+        self.drift = next((view for view in self.own_views if isinstance(view, DriftView)), None)
+        self._constants: dict[int, float] = {}  # the features that have only ever had one value
+        self._steps: dict[int, float] = {}  # the resolution of those that have since taken a small step
         self.last_used = 0  # by the key's count of blocks
-        self.label = 0  # of the operator's mark that made it, if one did
+        self.labels: list[int] = []  # of the lessons that it rests on; none for a mode of the warm-up
         self.until_refit = 0
         self._joined_summaries = np.empty((0, 4, columns.count))
         self._new_summaries: list[Floats] = []  # joining each at once would copy them all
         self.learned = np.zeros(columns.count)  # records, for each feature; 0 for a new one
         self._examples: list[Observations] = []  # the blocks from which new features will be learned
-        self._horizon = min(HORIZON, settings.window)
+        self._horizon = min(c.HORIZON, settings.window)
 
     def share_with(self, modes: int) -> None:
         for view in self.own_views:
@@ -89,9 +88,8 @@ class Mode:
     def learn(self, block: Observations) -> None:
         if not self._settings.frozen:
             self._add_to_history(block)
-            self.resting.observe(block.rows)
             for position, view in self.views.items():
-                if not view.is_smooth:
+                if c.TR_DELAY or not view.is_smooth:
                     view.learn(block, block.scores[position])
         if self._has_new_columns:
             self._examples.append(Observations.unscored(block.points))
@@ -101,7 +99,7 @@ class Mode:
     def learn_trends(self, block: Observations) -> None:
         """An average lags already. If it waited too, it would fall behind a drifting sensor."""
         for position, view in self.views.items():
-            if view.is_smooth and not self._settings.frozen:
+            if not c.TR_DELAY and view.is_smooth and not self._settings.frozen:
                 view.learn(block, block.scores[position])
 
     def accept(self, blocks: Sequence[Observations]) -> None:
@@ -114,32 +112,17 @@ class Mode:
             view.accept(Observations.join(blocks))
         self.refit()
 
-    def accept_drift(self) -> None:
-        self.named[DriftView.name].clear()
-        self.refit()
-
-    def add_peaks(self, block: Observations, of_outliers: Mapping[str, float] | None) -> None:
-        """Without the peaks of its outliers, the block was not quiet."""
-        highest = block.scores.max(axis=1).tolist()
-        for position, view in self.views.items():
-            if not highest[position]:
-                continue
-            if of_outliers is None:
-                view.add_peak(NOT_QUIET)
-            else:
-                view.add_peak(max(highest[position], of_outliers.get(view.name, 0.0), 1.0))
-
-    def notice_first_move(self, x: Floats) -> bool:
-        """A constant feature's first other value shows how finely it is written. Says whether x had one."""
-        if not self.resting.leaves_for_the_first_time(x):
-            return False
-        self.resting.observe(x[None])
-        self.refit()
-        return True
-
-    def notice_burst(self, rows: Floats) -> None:
-        if self.resting.observe(rows):
-            self.until_refit = 0
+    def notice_first_step(self, x: Floats) -> bool:
+        """Take a constant feature's first small step to show how finely it reads. Says whether x had one."""
+        steps = {
+            feature: max(min(abs(x.item(feature) - value), 1.0), written_step(value, None))
+            for feature, value in self._constants.items()
+            if feature not in self._steps and 0 < abs(x.item(feature) - value) < c.CLEAR_CHANGE * abs(value) * 0.999
+        }
+        if steps:
+            self._steps |= steps
+            self.refit()
+        return bool(steps)
 
     def replace(self, features: list[int], blocks: Sequence[Observations]) -> None:
         """Put the blocks' values of these features in place of all that were learned."""
@@ -158,22 +141,34 @@ class Mode:
         self._examples = []
         self.until_refit = 0
 
-    def forget_sensor(self, x: Floats) -> None:
-        """Drop the rows that have the ID of x."""
+    def forget_sensor(self, x: Floats) -> dict[str, Floats]:
+        """Drop the rows that have the ID of x, and return them by the names of their views."""
         ids = self._columns.ids
+        dropped = {}
         for view in self.own_views:
             rows = view.index.rows()
-            view.index.load(rows[(rows[:, ids] != x[ids]).any(axis=1)])
+            is_own = (rows[:, ids] == x[ids]).all(axis=1)
+            view.index.load(rows[~is_own])
+            dropped[view.name] = rows[is_own]
         self._summaries = self._summaries[(self._summaries[:, MEAN, ids] != x[ids]).any(axis=1)]
+        return dropped
+
+    def put_back(self, x: Floats, dropped: Mapping[str, Floats]) -> None:
+        """Give the sensor that has the ID of x the rows that `forget_sensor` once returned."""
+        self.forget_sensor(x)
+        for view in self.own_views:
+            if view.learns and view.name in dropped:
+                view.offer(np.array(dropped[view.name]), np.full(len(dropped[view.name]), np.inf))
+        self.refit()
 
     def refit(self) -> None:
         """Let the scales and the thresholds follow what has been learned."""
         columns = self._columns
         length = int(self.learned.max())
-        self.until_refit = min(int(_REFIT_GROWTH * length), _REFIT_EVERY)
+        self.until_refit = min(int(c.GROWTH * length), c.REFIT_EVERY)
         records = self.record.index.rows()
         is_new = self.learned == 0  # such a feature counts for nothing
-        least, at_rest = self.resting.fit(records[:, : columns.numeric])
+        least, at_rest = self._least_scales(records[:, : columns.numeric])
         facts = Facts(
             records=records,
             trends=self.named[TrendView.name].index.rows(),
@@ -186,6 +181,17 @@ class Mode:
         for view in self.own_views:
             view.refit(facts)
 
+    def _least_scales(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return each feature's least scale, and the share of the rows in which it has its median value."""
+        ordered = sorted_columns(rows)
+        at_rest = (ordered == ordered[:, [len(rows) // 2]]).mean(axis=1)
+        self._constants = {f: ordered.item(f, 0) for f in np.flatnonzero(at_rest == 1).tolist()}
+        self._steps = {f: step for f, step in self._steps.items() if f in self._constants}
+        resolutions = resolution_of_sorted(ordered)
+        for feature, value in self._constants.items():
+            resolutions[feature] = self._steps.get(feature) or written_step(value, None)
+        return c.STEPS * resolutions, at_rest
+
     def _add_to_history(self, block: Observations) -> None:
         self._new_summaries.append(summarise([block], self._columns.numeric))
         self.learned += len(block) * (self.learned > 0) if self._has_new_columns else len(block)
@@ -197,9 +203,9 @@ class Mode:
             "summaries": self._summaries.copy(),
             "learned": self.learned.copy(),
             "examples": [block.points.copy() for block in self._examples],
-            "resting": self.resting.snapshot(),
+            "constants": [[f, value, self._steps.get(f)] for f, value in self._constants.items()],
             "last_used": self.last_used,
-            "label": self.label,
+            "labels": list(self.labels),
             "until_refit": self.until_refit,
         }
 
@@ -210,10 +216,8 @@ class Mode:
         self._summaries = np.array(state["summaries"])
         self.learned = np.array(state["learned"])
         self._examples = [Observations.unscored(np.array(points)) for points in state["examples"]]
-        self.resting.restore(state["resting"])
+        self._constants = {feature: value for feature, value, _ in state["constants"]}
+        self._steps = {feature: step for feature, _, step in state["constants"] if step}
         self.last_used = state["last_used"]
-        self.label = state["label"]
-        if self.label:  # it must leave no trace in a shared view, which undoing its mark would not remove
-            self.views = {position: view for position, view in self.views.items() if not view.is_shared}
-            self.further_views = list(self.views.items())[1:]
+        self.labels = list(state["labels"])
         self.until_refit = state["until_refit"]

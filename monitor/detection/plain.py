@@ -9,6 +9,7 @@ from explainer.index.index import NeighbourIndex
 from explainer.kernels.compiled import Floats
 from monitor.detection.detector import NormalRecords, Result, ScoredPoint, Verdict
 from monitor.detection.history import SensorHistory
+from monitor.detection.marks import Subject
 from monitor.detection.relayout import take_columns
 from monitor.detection.stretch import Stretch
 from monitor.detection.views import RecordView
@@ -74,17 +75,20 @@ class PlainDetector:
             self._index.insert(self._alerting)
             self._alerting = None
 
-    def relearn_if_due(self, history: SensorHistory, sensors: int) -> bool:
-        return False
+    def relearn_if_due(self, history: SensorHistory, sensor: str) -> None:
+        return None
 
     def most_alike_row(self, x: Floats) -> Floats | None:
         return None
 
-    def mark(self, sensor: str, first_record: int, last_record: int, verdict: Verdict, label: str) -> bool:
+    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
         return False
 
     def unmark(self, label: str) -> None:
         pass
+
+    def labels(self) -> set[int]:
+        return set()
 
     def with_layout(self, layout: Layout, source: Sequence[int | None]) -> "PlainDetector":
         """Textbook LOF has no score for rows that lack a feature, so a new one means a new warm-up."""

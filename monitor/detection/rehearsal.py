@@ -1,57 +1,40 @@
-"""Finding the habits of a warm-up or a reference, by scoring it against what was learned from it."""
-
-from dataclasses import replace
+"""Finding the outliers of a warm-up or a reference, by scoring it against what was learned from it."""
 
 from explainer.kernels.compiled import Floats
-from monitor.detection.habits import LASTING, Habits, Standing
 from monitor.detection.history import SensorHistory
-from monitor.detection.outliers import Episode, Outlier
+from monitor.detection.lesson import Lesson
+from monitor.detection.lessons import Case, Lessons
+from monitor.detection.recurrence import with_room
 from monitor.detection.scoring import Scorer
-from monitor.detection.stretch import Stretch
-from monitor.detection.threshold import BLOCK
-
-_Run = list[tuple[Outlier, Episode]]
-"""Outliers in a row, each with its episode as that stood."""
 
 
-def rehearse(stretch: Stretch, trusted: bool, scorer: Scorer, habits: Habits) -> None:
-    """Remember the stretch's outliers. Those of a trusted one are known to be normal."""
-    for sensor in dict.fromkeys(stretch.sensors.tolist()):
-        own = stretch.sensors == sensor
-        # A reference must also stay normal when hysteresis has lowered the threshold.
-        for in_fault in (False, True) if trusted else (False,):
-            for run, is_switch in _find_runs(
-                stretch.rows[own], stretch.times[own], scorer, trusted, in_fault
-            ):
-                standing = Standing.WARM_UP if len(run) >= LASTING else Standing.SEEN
-                if trusted or is_switch:  # a way from one mode to another is as normal as they are
-                    standing = Standing.KNOWN
-                for outlier, episode in run:
-                    habits.remember(outlier, episode, "", standing)
+def rehearse(
+    rows: Floats, times: Floats, sensor: str, before: int, trusted: bool, scorer: Scorer, lessons: Lessons
+) -> None:
+    """Note the outliers among a sensor's records, which come after so many others, as sightings.
 
-
-def _find_runs(
-    rows: Floats, times: Floats, scorer: Scorer, trusted: bool, in_fault: bool
-) -> list[tuple[_Run, bool]]:
-    """Each run of one sensor's outliers, and whether it led to another mode."""
-    history = SensorHistory(in_fault=in_fault)
-    runs = []
-    run: _Run = []
-    while (done := history.records) < len(rows):
-        history.last_clear_alert = done
+    Those of a trusted stretch are known to be normal, and so is the way from one mode to another.
+    """
+    history = SensorHistory(records=before)
+    known = []
+    while (done := history.records - before) < len(rows):
         mode_before = history.track.mode
-        judged = scorer.score(rows[done : done + BLOCK], times[done : done + BLOCK], history)
-        history.records += len(judged.seen)
+        upto = done + history.steady_for()
+        judged = scorer.score(rows[done:upto], times[done:upto], history)
         if judged.joins_track:
             history.track = judged.track
-        if judged.outlier:
-            history.episode.extend(history.records, times.item(done))
-            episode = replace(history.episode)
-            run.append((judged.outlier, episode))
-            if trusted and not in_fault:  # it may score as normal later, so the steps to and from it count
-                history.track = judged.track
-                run += [(step, episode) for step in scorer.outlying_steps(judged, history)]
-        elif run:
-            runs.append((run, judged.seen.mode != mode_before))
-            run = []
-    return [*runs, (run, False)]
+        if judged.outliers:
+            episode = history.episode = history.episode.extended(history.records + 1, times.item(done))
+            for outlier in judged.outliers:
+                case = Case.of(outlier, outlier.threshold, episode)
+                lessons.note_alert(case, [*case.sides], rows[done], episode, sensor)
+            if judged.outliers[0].score > scorer.full_threshold(judged.outliers[0].view):
+                history.last_clear = history.records + 1
+        is_switch = history.last_outlier == history.records and history.track.mode != mode_before
+        sighting = lessons.sighting_of(history.episode, sensor)
+        if sighting and (trusted or is_switch) and not (known and known[-1] is sighting):
+            known.append(sighting)
+        history.count(len(judged.seen), bool(judged.outliers))
+    for sighting in known:
+        lessons.add(Lesson("known", {side: with_room(reach) for side, reach in sighting.reaches.items()}))
+    lessons.sightings = [each for each in lessons.sightings if each not in known]

@@ -7,9 +7,7 @@ import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection.columns import IGNORED
-from monitor.detection.outliers import POINT
 from monitor.detection.views import VIEWS
-from monitor.features.values import MAX_MAGNITUDE
 
 State = dict[str, Any]
 
@@ -41,20 +39,24 @@ def with_columns(state: State, source: Sequence[int | None], old_numeric: int, n
             "shared": {
                 name: _season(view, source) for name, view in baseline["shared"].items() if not has_new
             },
+            "replaced": [
+                [label, take_columns(x, source), {name: take_columns(own, source) for name, own in rows.items()}]
+                for label, x, rows in baseline["replaced"]
+            ],
         },
-        "habits": _outliers(state["habits"], source),
-        "marks": _outliers(state["marks"], source),
+        "lessons": _lessons(state["lessons"], source),
+        "shapes": None,
     }
 
 
 def _mode(mode: State, source: Sequence[int | None]) -> State:
-    learning = {view.name for view in VIEWS if view.learns}  # a refit loads the others
+    learning = {view.name for view in VIEWS if view.learns and not view.is_shared}  # the others start again
     return mode | {
         "views": {name: _memory(view, source) for name, view in mode["views"].items() if name in learning},
         "summaries": take_columns(mode["summaries"], source),
         "learned": take_columns(mode["learned"], source),
         "examples": [],
-        "resting": [[source.index(old), *rest] for old, *rest in mode["resting"] if old in source],
+        "constants": _renumbered(mode["constants"], source),
     }
 
 
@@ -72,8 +74,15 @@ def _season(view: State, source: Sequence[int | None]) -> State:
     return _memory(view, source) | {"sample": sample, "hour": None}
 
 
-def _outliers(table: Floats, source: Sequence[int | None]) -> Floats:
-    """Any value of a new feature is like theirs."""
-    points, tolerances = np.split(table[:, POINT:], 2, axis=1)
-    columns = take_columns(points, source), take_columns(tolerances, source, MAX_MAGNITUDE)
-    return np.hstack([table[:, :POINT], *columns])
+def _renumbered(entries: list[list[Any]], source: Sequence[int | None]) -> list[list[Any]]:
+    """Give entries that begin with a column its new number, and leave out those whose column is gone."""
+    return [[source.index(old), *rest] for old, *rest in entries if old in source]
+
+
+def _lessons(state: State, source: Sequence[int | None]) -> State:
+    lessons = [each | {"reaches": _renumbered(each["reaches"], source)} for each in state["lessons"]]
+    sightings = [[*facts, _renumbered(reaches, source)] for *facts, reaches in state["sightings"]]
+    return state | {
+        "lessons": [each for each in lessons if each["reaches"]],
+        "sightings": [each for each in sightings if each[-1]],
+    }

@@ -3,13 +3,13 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.features.offsets import sorted_columns
 
 SMALLEST = 1e-60
 """The least scale, which keeps every squared, scaled distance finite."""
 
 _MOST_PLACES = 12
-_FINEST_SHARE = 0.005  # of a constant's value, or of its last decimal place if that is more
 
 
 def steps(ordered: Floats) -> Floats:
@@ -41,7 +41,7 @@ def written_step(constant: float, other: float | None) -> float:
     It is their last decimal place, but not so fine that rounding noise would count as a jump.
     """
     written = _last_place(constant)
-    finest = _FINEST_SHARE * max(written, abs(constant))
+    finest = c.FINEST * max(written, abs(constant))
     return finest if other is None else max(min(written, _last_place(other)), finest)
 
 

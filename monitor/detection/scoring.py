@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.baseline import Baseline
 from monitor.detection.detector import NormalRecords, ScoredPoint
+from monitor.detection.episodes import Outlier
 from monitor.detection.history import SensorHistory
-from monitor.detection.outliers import Outlier
 from monitor.detection.resolution import SMALLEST
-from monitor.detection.threshold import SENSITIVITIES
+from monitor.detection.shape import Shapes, ShapeView
 from monitor.detection.track import Observations, Track
-from monitor.detection.views import VIEWS, ChangeView, DriftView
+from monitor.detection.views import VIEWS, ChangeView
 from monitor.detection.views.view import View
 from monitor.features.offsets import medians
 from monitor.settings import Settings
 
-_HYSTERESIS = 0.2  # the share of the margin above which a fault goes on
 _TIE_BREAK = 1e-3
 _DIGITS = 12
 
@@ -29,29 +29,44 @@ class Judged(NamedTuple):
 
     seen: Observations
     track: Track  # after them
-    outlier: Outlier | None
+    outliers: list[Outlier]  # as the first view found it, and then as a sudden change if it is that too
 
     @property
     def joins_track(self) -> bool:
         """A spike stays out of the track, so that the next record is compared with the last normal one."""
-        return not self.outlier or self.outlier.view.is_smooth
+        return not self.outliers or self.outliers[0].view.is_smooth
 
 
 class Scorer:
     """The judge of records against a baseline. It learns nothing but how finely a sensor reads."""
 
-    def __init__(self, settings: Settings, baseline: Baseline) -> None:
+    def __init__(self, settings: Settings, baseline: Baseline, shapes: Shapes) -> None:
+        self._shapes = shapes
         self._baseline = baseline
         self._columns = baseline.columns
         self._threshold = settings.threshold
-        self.sensitivity = SENSITIVITIES[settings.sensitivity]
+        self.sensitivity = c.SENSITIVITIES[settings.sensitivity]
 
     def score(
         self, rows: Floats, times: Floats, history: SensorHistory, filled: Sequence[int] = ()
     ) -> Judged:
         """Judge the first of the rows, and as many more as are normal like it, in the same mode."""
+        judged = self._score_from(history.track, rows, times, history, filled)
+        if not judged.outliers:
+            return judged
+        number = judged.seen.mode
+        if self._baseline.modes[number].notice_first_step(rows[0]):
+            return self.score(rows[:1], times, history, filled)
+        view = judged.outliers[0].view
+        if c.BETTER and view.is_smooth and not view.is_slow and (nearer := self._nearer_mode(rows[0], number)) != number:
+            if not (there := self._score_from(Track(nearer), rows[:1], times, history, filled)).outliers:
+                return there
+        return judged
+
+    def _score_from(
+        self, track: Track, rows: Floats, times: Floats, history: SensorHistory, filled: Sequence[int]
+    ) -> Judged:
         numeric = self._columns.numeric
-        track = history.track
         number = self._baseline.number_of(track.mode)
         scores = np.zeros((len(VIEWS), len(rows)))
         count = self._count_normal(self._baseline.modes[number].record, rows, history, scores[0])
@@ -71,31 +86,44 @@ class Scorer:
                     count = 1
                     if outlier := self._confirm(view, candidates[0], history, scores[position]):
                         break
+        if self._shapes.views and not (outlier or filled):
+            threshold = self.threshold(self._shapes.views[0], history)
+            if found := self._shapes.first_unusual(rows[:count], times, threshold):
+                count = max(found.row, 1)
+                outlier = None if found.row else Outlier(found.view, found.point, found.score, threshold)
         if count < len(seen):
             seen = seen.select(slice(count))
             _, ahead = track.follow(rows[:count], times, history.records + 1, number, numeric, filled)
-        return Judged(seen, ahead, outlier)
+        return Judged(seen, ahead, [outlier, *self._as_change(outlier, seen, history)] if outlier else [])
 
-    def outlying_steps(self, judged: Judged, history: SensorHistory) -> list[Outlier]:
-        """The change to an outlier of an earlier view, if that is an outlier too."""
-        view = self._baseline.modes[judged.seen.mode].named[ChangeView.name]
-        points = view.points(judged.seen)
-        scores = np.zeros(1)
-        if (judged.outlier and judged.outlier.view is view) or self._count_normal(
-            view, points, history, scores
-        ):
+    def _as_change(self, outlier: Outlier, seen: Observations, history: SensorHistory) -> list[Outlier]:
+        """Judge the step to an outlier too: on a signal that cycles, only that shows a spike's true size."""
+        view = self._baseline.modes[seen.mode].named[ChangeView.name]
+        if outlier.view is view or outlier.view.is_smooth or not c.ALL_VIEWS:
             return []
-        return [outlier] if (outlier := self._confirm(view, points[0], history, scores)) else []
+        points = view.points(seen)
+        scores = np.zeros(1)
+        if self._count_normal(view, points, history, scores):
+            return []
+        return [step] if (step := self._confirm(view, points[0], history, scores)) else []
 
-    def threshold(self, view: View, history: SensorHistory) -> float:
-        """Hysteresis stops short of the noise, which would keep an incident open."""
-        if self._threshold:
-            return self._threshold
-        margin = self.sensitivity * view.margin
-        is_held = history.holds_fault and view.has_hysteresis
-        if isinstance(view, DriftView):
-            is_held = history.is_drifting
-        return 1 + (max(_HYSTERESIS * margin, min(view.high_peak - 1, margin)) if is_held else margin)
+    def _nearer_mode(self, x: Floats, own: int) -> int:
+        """Find the mode whose middle is nearest. Modes that overlap differ only in their trends."""
+        modes = self._baseline.modes
+        if len(modes) == 1:
+            return own
+        middles = np.array([medians(mode.record.rows()) for mode in modes.values()])
+        return list(modes)[self._columns.distances2(middles, x, self._baseline.common_weights()).argmin()]
+
+    def full_threshold(self, view: View | ShapeView) -> float:
+        return self._threshold or 1 + self.sensitivity * view.margin
+
+    def threshold(self, view: View | ShapeView, history: SensorHistory) -> float:
+        """Return the threshold, which hysteresis lowers during a fault."""
+        is_held = view.has_hysteresis and (history.is_drifting if view.is_slow else history.holds_fault)
+        if is_held and not self._threshold:
+            return 1 + c.HYSTERESIS * self.sensitivity * view.margin
+        return self.full_threshold(view)
 
     def _count_normal(self, view: View, points: Floats, history: SensorHistory, scores: Floats) -> int:
         """How many of the points come before the view's first outlier."""
@@ -121,9 +149,6 @@ class Scorer:
                 return number, self._excuse(mode.record, x), None
             outliers[number] = outlier
         number = self._baseline.nearest_mode(x) if len(modes) > 1 else own
-        if modes[number].notice_first_move(x):
-            is_normal = self._count_normal(modes[number].record, x[None], history, scores)
-            return (number, x, None) if is_normal else self._find_mode(x, number, history, scores)
         scores[0] = outliers[number].score
         return number, x, outliers[number]
 
@@ -158,6 +183,9 @@ class Scorer:
         """What was scored, in the user's units."""
         mode = self._baseline.modes[seen.mode]
         view, point, score, threshold = outlier
+        if isinstance(view, ShapeView):  # no one reading is at fault, so there is nothing to repair
+            records = mode.record.index
+            return ScoredPoint(score, threshold, view.name, seen.rows[0], records, records, cycles=self._shapes.cycles(view, point))
         index = view.index
         if view.is_difference:
             # The record against what was expected plus each usual difference: the same distances as before.

@@ -5,13 +5,11 @@ import numpy as np
 from explainer.kernels.compiled import Floats, in_place_kernel
 from explainer.kernels.ranking import nth_smallest, whole_blocks
 from explainer.kernels.simd import BLOCK, block_of, load_block, minus, plus, store, times
+from monitor.detection import constants as c
 from monitor.detection.stretch import thinned
 
-_MEASURED = 64  # rows of each half
-_USUAL = 0.97  # the share of rows that are within the usual distance
 
-
-def usual_distance(values: Floats, weights: Floats, k: int, share: float = _USUAL) -> float:
+def usual_distance(values: Floats, weights: Floats, k: int, share: float = c.USUAL) -> float:
     """How far a new row is likely to be from its k-th neighbour among these, which are in the order of time.
 
     Each half is measured against the other, or a row's neighbours in time would vouch for it.
@@ -20,7 +18,7 @@ def usual_distance(values: Floats, weights: Floats, k: int, share: float = _USUA
     older = values[:half]
     newer = values[half:]
     distances = [
-        distances_to_nth(thinned(own, _MEASURED), other, weights, (min(k // 2, len(other)) or 1))
+        distances_to_nth(thinned(own, c.MEASURED), other, weights, (min(k // 2, len(other)) or 1))
         for own, other in ((older, newer), (newer, older))
     ]
     ordered = np.sort(np.concatenate(distances))

@@ -6,23 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from explainer.kernels.compiled import Floats, in_place_kernel
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.resolution import SMALLEST
 from monitor.detection.track import CHANGE, Observations
 
-HORIZON = 600
-"""The most blocks over which the spread is measured."""
-
 MEAN, VARIANCE, RANGE, LARGEST_CHANGE = range(4)
 
-_TAIL_POWER = 6  # in a mean of this power, a few large blocks count for much
 # For Gaussian noise, that mean of the ranges and that of the largest changes, in deviations of each.
 _GAUSSIAN_RANGE = 4.0
 _GAUSSIAN_CHANGE = 2.4
-
-_LAG_DIVISORS = 8, 13  # of the length of the history
-_FULL_WANDERING = 0.3  # of the variance is slower than those lags
-_PROVEN_AFTER = 5000  # records
 
 
 class Spread(NamedTuple):
@@ -54,13 +47,13 @@ def measure_spread(summaries: Floats, records: Floats, columns: Columns) -> Spre
     between_blocks = np.square(means).mean(axis=0)
     variance = between_blocks + blocks[:, VARIANCE].mean(axis=0)
     # A feature that cycles, or has crossed its range often, is unlike itself at one of these lags.
-    lags = {-(-len(means) // divisor) for divisor in _LAG_DIVISORS} - {len(means)}
+    lags = {-(-len(means) // divisor) for divisor in c.LAGS} - {len(means)}
     at_lags = [np.square(means[lag:] - means[:-lag]).mean(axis=0) / 2 for lag in lags]
     slow = between_blocks - np.max(at_lags, axis=0) if lags else 0.0
     share = np.clip(slow / np.maximum(variance, SMALLEST**2), 0.0, 1.0)
-    noise = _tail_mean(blocks[:, RANGE]) / _GAUSSIAN_RANGE
+    noise = _tail_mean(blocks[:, RANGE]) / _GAUSSIAN_RANGE if c.TP_LEVEL else np.sqrt(blocks[:, VARIANCE].mean(axis=0))
     level = np.maximum(np.sqrt(variance), noise)
-    wandering = np.minimum(share / _FULL_WANDERING, 1.0)
+    wandering = np.minimum(share / c.FULL_WANDERING, 1.0)
     return Spread(
         level=level,
         noise=noise,
@@ -68,7 +61,7 @@ def measure_spread(summaries: Floats, records: Floats, columns: Columns) -> Spre
         change=_tail_mean(blocks[:, LARGEST_CHANGE]) / _GAUSSIAN_CHANGE,
         movement=level * np.sqrt(1 - share),
         wandering=wandering,
-        unproven=wandering / (1 + (records[: columns.numeric] / _PROVEN_AFTER) ** 2),
+        unproven=wandering / (1 + (records[: columns.numeric] / c.PROVEN_AFTER) ** 2),
     )
 
 
@@ -79,7 +72,7 @@ def deviation(rows: Floats) -> Floats:
 
 def _tail_mean(sizes: Floats) -> Floats:
     largest = np.maximum(sizes.max(axis=0), SMALLEST)  # divided out, or the powers would overflow
-    return largest * ((sizes / largest) ** _TAIL_POWER).mean(axis=0) ** (1 / _TAIL_POWER)
+    return largest * ((sizes / largest) ** c.TP).mean(axis=0) ** (1 / c.TP)
 
 
 @in_place_kernel

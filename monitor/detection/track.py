@@ -6,14 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, in_place_kernel
-
-SPAN = 10
-"""The trend is an exponential moving average with the lag of a mean of this many records."""
+from explainer.kernels.compiled import Floats, in_place_kernel, inline_kernel
+from monitor.detection.constants import SPAN, STRIDE
 
 RECORD, CHANGE, TREND, AVERAGE = range(4)
-
-_LONGEST_STEP = 3  # intervals; a difference across a longer gap is no sudden change
 
 
 @dataclass(slots=True)
@@ -96,6 +92,13 @@ class Track(NamedTuple):
         return cls(**state)
 
 
+
+@inline_kernel
+def next_interval(elapsed: float, interval: float) -> tuple[bool, float]:
+    """Say whether this wait for a record is a gap, and return the usual interval, which one gap is not."""
+    return elapsed > STRIDE * interval, min(elapsed, 2 * interval) or elapsed
+
+
 @in_place_kernel
 def _follow(
     rows: Floats,
@@ -115,10 +118,9 @@ def _follow(
         trend_rate = max(2 / (SPAN + 1), 1 / length)
         average_rate = max(2 / (SPAN * SPAN + 1), 1 / length)
         now = first_number + row if np.isnan(times[row]) else times[row]
-        elapsed = abs(now - moment)
-        has_change = length > 1 and elapsed <= _LONGEST_STEP * interval
+        is_gap, interval = next_interval(abs(now - moment), interval)
+        has_change = length > 1 and not is_gap
         moment = now
-        interval = min(elapsed, 2 * interval) or elapsed  # one gap is not the usual interval
         for f in range(columns):
             value = rows[row, f]
             if f < numeric:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from connectors.events import Repair
 from monitor.detection.detector import ScoredPoint
 from monitor.engine.incidents import Departure, Incident
 from monitor.features.layout import Layout
 from monitor.features.offsets import medians_of_sorted, sorted_columns
+from monitor.repairs.lessons import describe_course
 from monitor.repairs.stream import AlertRepairs, repair_alert
 from monitor.settings import Settings
 
@@ -27,6 +29,10 @@ def advise(
     scored: ScoredPoint, layout: Layout, settings: Settings, filled: Sequence[str], incident: Incident | None
 ) -> Advice:
     repair_state = incident and incident.repair_state
+    if scored.cycles:
+        summary = describe_course(scored.cycles, layout)
+        repair = Repair(status="not_found", summary=summary, reason="no single reading is at fault")
+        return Advice(AlertRepairs(repair, [], repair_state, None), {})
     repairs = repair_alert(scored, layout, settings, filled, repair_state, settings.method, settings.controls)
     return Advice(repairs, {} if incident else _far_out(scored, layout))
 

@@ -6,7 +6,7 @@ from connectors.events import Alert, Event, Repair, Resolution, describe_source
 from connectors.parsing.times import format_time
 from connectors.records import Record
 from explainer.kernels.compiled import Floats
-from monitor.engine.advice import Advice
+from monitor.engine.advice import Advice, advise
 from monitor.engine.incidents import Incident, event_id, repaired_departure
 from monitor.engine.key_state import KeyState
 from monitor.engine.outcome import Outcome
@@ -40,7 +40,7 @@ def add_alert(
     if incident and skip_repairs:
         repairs, far_out = Advice(AlertRepairs(_SKIPPED, [], incident.repair_state, None), {})
     else:
-        repairs, far_out = state.advise(scored, layout, settings, filled, incident)
+        repairs, far_out = advise(scored, layout, settings, filled, incident)
     outcome.alert = True
     outcome.kinds = layout.kinds
     outcome.still_valid = repairs.still_valid

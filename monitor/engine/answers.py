@@ -50,6 +50,19 @@ class Answers:
             self.given.remove(min(self.given, key=lambda each: bool(each.note)))
         self.given.append(given)
 
+    def repeat(self, incident: str, verdict: Verdict, note: str | None) -> bool:
+        """If this verdict is the latest on the incident, make it the latest of all, with any new note."""
+        earlier = [each for each in self.given if each.incident == incident]
+        if not earlier or earlier[-1].verdict != verdict:
+            return False
+        self.given.remove(earlier[-1])
+        self.given.append(earlier[-1]._replace(note=note or earlier[-1].note))
+        return True
+
+    def repeats_of(self, given: Given) -> list[Given]:
+        same = (each for each in self.given if (each.incident, each.verdict) == (given.incident, given.verdict))
+        return [each for each in same if each is not given]
+
     def outlines(self) -> list[IncidentOutline]:
         """Of all the ended incidents that are remembered, in the order in which they began."""
         answered = [each.outline for each in self.given if each.outline]

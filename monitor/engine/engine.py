@@ -9,6 +9,7 @@ from connectors.parsing.zones import RepeatedTime
 from connectors.records import Record, Refused, Rejection, Source
 from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.engine.alerts import add_alert, resolve_incident
+from monitor.engine.announcements import announce
 from monitor.engine.expiry import end_silent_incidents, expire_sensors, silence_limit
 from monitor.engine.feedback import Answer, apply_feedback
 from monitor.engine.intake import Intake
@@ -58,13 +59,6 @@ class Engine:
             reference = Reference(settings, reference)
         self.reference = reference
         self._intake = Intake(settings)
-        self.restart()
-
-    def restart(self) -> None:
-        """Forget every record."""
-        settings = self.settings
-        self.unsaved.clear()
-        self.notices.clear()
         self.states: dict[str, KeyState] = {}
         self._warnings = InputWarnings(settings, self.notices)
         self.silence = None if settings.plain else SilenceWatch(settings, self.states, self.unsaved)
@@ -251,8 +245,12 @@ class Engine:
                 sensor.quiet_score = scored.score, scored.threshold
                 if sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:
                     outcome.events = [resolve_incident(sensor, "recovered", state.layout, scored.x)]
-            if outcome.alert and state.relearn_if_due(sensor):
+            lessons = scored.lessons
+            if outcome.alert and (new_normal := state.relearn_if_due(sensor)):
                 outcome.events = [*outcome.events, resolve_incident(sensor, "new_normal")]
+                lessons = [*lessons, new_normal]
+            for lesson in lessons:
+                outcome.events = [*outcome.events, announce(lesson, outcome, record, sensor, state, settings)]
         elif outcome.all_lost:  # it repeats the record before it, so that one's score stands
             outcome.score, outcome.threshold = sensor.quiet_score or (None, None)
             if sensor.incident and sensor.records - sensor.incident.last_record >= settings.resolve_after:

@@ -11,6 +11,7 @@ from monitor.engine.alerts import resolve_incident
 from monitor.engine.answers import Answers, Given
 from monitor.engine.incidents import IncidentOutline, event_id
 from monitor.engine.key_state import KeyState
+from monitor.engine.notices import Notice
 from monitor.engine.sensor import Sensor
 from monitor.engine.snooze import Snooze
 
@@ -20,6 +21,10 @@ SHORT_ID = 8
 _UNDONE = {
     "normal": "readings like those of incident {} alert again",
     "fault": "incident {} no longer counts as a confirmed fault",
+}
+_UNDONE_OF_NOTICE = {
+    "normal": "notice {} no longer counts as accepted",
+    "fault": "what notice {} announced may be learned again",
 }
 
 
@@ -141,29 +146,49 @@ class Application:
 
     def _accept(self) -> str:
         sensor = self._sensor
-        outline = self._find_incident()
-        is_open = sensor.incident is not None and sensor.incident.latest.incident == outline.id
-        is_marked = self._state.mark(sensor, outline, "normal", self._id)
-        self._remember(outline)
+        about = self._find_subject()
+        if self._is_repeat(about):
+            return f"{self._name(about)} was accepted already"
+        if isinstance(about, Notice):
+            self._remember(about)
+            return f"{self._name(about)} is accepted, and stays in force"
+        is_open = sensor.incident is not None and sensor.incident.latest.incident == about.id
+        is_marked = self._state.mark(sensor, about, "normal", self._id)
+        self._remember(about)
         if is_open:
             self.events.append(resolve_incident(sensor, "accepted"))
             sensor.history.end_fault()
         if is_marked:
-            return f"{self._name(outline)} is accepted, and readings like it stay normal"
-        return f"{self._name(outline)} is accepted, but its readings are not remembered and may alert again"
+            return f"{self._name(about)} is accepted, and readings like it stay normal"
+        return f"{self._name(about)} is accepted, but its readings are not remembered and may alert again"
 
     def _confirm(self) -> str:
-        outline = self._find_incident()
+        about = self._find_subject()
+        if self._is_repeat(about):
+            return f"{self._name(about)} was a confirmed fault already"
         given = self._sensor.answers.given
-        for accepted in [each for each in given if each.verdict == "normal" and each.incident == outline.id]:
+        for accepted in [each for each in given if each.verdict == "normal" and each.incident == about.id]:
             self._state.unmark(accepted.id)  # its readings may have become a mode
             given.remove(accepted)
-        is_marked = self._state.mark(self._sensor, outline, "fault", self._id)
-        self._remember(outline)
+        notices = len(self._sensor.notices)
+        is_marked = self._state.mark(self._sensor, about, "fault", self._id)
+        self._remember(about)
         self._update_open_incident()
+        if isinstance(about, Notice):
+            return f"{self._name(about)} is taken back, and such readings alert again"
+        if len(self._sensor.notices) < notices:
+            return f"{self._name(about)} is a confirmed fault, and what was learned from it is taken back"
         if is_marked:
-            return f"{self._name(outline)} is a confirmed fault, and no more readings like it are learned"
-        return f"{self._name(outline)} is a confirmed fault, but its readings are not remembered"
+            return f"{self._name(about)} is a confirmed fault, and no more readings like it are learned"
+        return f"{self._name(about)} is a confirmed fault, but its readings are not remembered"
+
+    def _is_repeat(self, about: IncidentOutline | Notice) -> bool:
+        """Merge this feedback with the same verdict if that is in force, so that one undo takes both back."""
+        feedback = self._feedback
+        is_merged = self._sensor.answers.repeat(about.id, feedback.verdict, feedback.note or None)
+        if is_merged:
+            self._note_place(about)
+        return is_merged
 
     def _snooze(self) -> str:
         sensor = self._sensor
@@ -213,14 +238,19 @@ class Application:
             detail = f"{self._who} has the window back that it had before its reset"
         else:
             assert given.outline
+            for each in sensor.answers.repeats_of(given):  # which an earlier release did not merge
+                self._state.unmark(each.id)
+                sensor.answers.given.remove(each)
             self._state.unmark(given.id)
-            detail = _UNDONE[given.verdict].format(given.outline.id[:SHORT_ID])
+            undone = _UNDONE_OF_NOTICE if given.outline.is_notice else _UNDONE
+            detail = undone[given.verdict].format(given.outline.id[:SHORT_ID])
         sensor.answers.given.remove(given)
         self._update_open_incident()
         self.place = self.place.model_copy(update={"undoes": given.id})
         return detail
 
-    def _find_incident(self) -> IncidentOutline:
+    def _find_subject(self) -> IncidentOutline | Notice:
+        """Find the incident or the notice that is named, or else the latest."""
         sensor = self._sensor
         wanted = self._feedback.incident or ""
         outlines = [*sensor.answers.outlines(), *([sensor.incident.outline()] if sensor.incident else ())]
@@ -230,11 +260,19 @@ class Application:
                 f"{self._who} has a lost sensor, whose notice ends when it is back. "
                 "To end the notice sooner, snooze or reset the key"
             )
-        matches = [outline for outline in outlines if outline.id.startswith(wanted)]
+        # A notice goes before the incident that it was made from, and an open incident comes last.
+        last_ended = max((outline.last_record for outline in outlines), default=-1)
+        is_latest = not sensor.incident and sensor.notices and sensor.notices[-1].last_record > last_ended
+        in_force = {notice.id for notice in sensor.notices}
+        outlines = [outline for outline in outlines if outline.id not in in_force]
+        subjects: list[IncidentOutline | Notice] = [*sensor.notices, *outlines]
+        if is_latest:
+            subjects.append(sensor.notices[-1])
+        matches = [each for each in subjects if each.id.startswith(wanted)]
         if not matches:
             which = f"no recent incident {excerpt(wanted)}" if wanted else "had no incident"
             raise NotApplied(f"{self._who} has {which}")
-        if wanted and len({outline.id for outline in matches}) > 1:
+        if wanted and len({each.id for each in matches}) > 1:
             raise NotApplied(f"several incidents' ids begin with {excerpt(wanted)}")
         return matches[-1]
 
@@ -253,11 +291,16 @@ class Application:
         which = "such " if feedback.undoes or feedback.incident else ""
         raise NotApplied(f"{self._who} has no {which}feedback to undo")
 
-    def _remember(self, outline: IncidentOutline | None) -> None:
+    def _remember(self, about: IncidentOutline | Notice | None) -> None:
         feedback = self._feedback
+        outline = about.outline() if isinstance(about, Notice) else about
         self._sensor.answers.add(Given(self._id, feedback.verdict, feedback.note or None, outline))
-        if outline:
-            self.place = self.place.model_copy(update={"incident": outline.id})
+        if about:
+            self._note_place(about)
+
+    def _note_place(self, about: IncidentOutline | Notice) -> None:
+        learned = about.learned if isinstance(about, Notice) else None
+        self.place = self.place.model_copy(update={"incident": about.id, "learned": learned})
 
     def _update_open_incident(self) -> None:
         if incident := self._sensor.incident:
@@ -274,8 +317,9 @@ class Application:
         sensor = self._sensor
         return None if sensor.time is None else sensor.time + self._clock - sensor.last_seen
 
-    def _name(self, outline: IncidentOutline) -> str:
-        return f"incident {outline.id[:SHORT_ID]} of {self._who}"
+    def _name(self, about: IncidentOutline | Notice) -> str:
+        is_notice = isinstance(about, Notice) or about.is_notice
+        return f"{'notice' if is_notice else 'incident'} {about.id[:SHORT_ID]} of {self._who}"
 
 
 def _in_words(seconds: float) -> str:

@@ -42,6 +42,11 @@ class IncidentOutline(NamedTuple):
     last_record: int
     departure: Departure
 
+    @property
+    def is_notice(self) -> bool:
+        """Whether it stands for a notice of what was learned, which spans no record."""
+        return self.last_record < 0
+
 
 @dataclass(slots=True)
 class Incident:

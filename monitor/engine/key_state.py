@@ -11,10 +11,12 @@ from connectors.records import InputError, Refused
 from explainer.kernels.compiled import Floats
 from monitor.detection.adaptive import DELAY, AdaptiveDetector
 from monitor.detection.detector import Detector, Result, ScoredPoint
+from monitor.detection.lesson import Lesson
+from monitor.detection.marks import Subject
 from monitor.detection.plain import PlainDetector
-from monitor.engine.advice import advise
 from monitor.engine.feature_changes import can_resume_inference, find_changes, with_new_names
 from monitor.engine.incidents import IncidentOutline
+from monitor.engine.notices import Notice
 from monitor.engine.sensor import Sensor
 from monitor.features.assembly import WholeRecord
 from monitor.features.awaited import named_features, take_arrivals
@@ -53,7 +55,6 @@ class KeyState:
         self._holds = settings.holds_missing
         self._watches_health = not settings.plain
         self.sensors: dict[str, Sensor] = {}
-        self.advise = advise  # replaced along with the detector, where another process has the window
         self._before_reset: dict[str, Any] | None = None  # a snapshot, with its format and the reset's place
         self._forget_window()
 
@@ -159,24 +160,34 @@ class KeyState:
         sensor.missing_for = {}
         return count, self.detector.process_all(rows[:count], times[:count], sensor.history, sensor.name)
 
-    def relearn_if_due(self, sensor: Sensor) -> bool:
-        """Make the sensor's fault the new normal if it has lasted long enough, and say whether it did."""
+    def relearn_if_due(self, sensor: Sensor) -> Lesson | None:
+        """Make the sensor's fault the new normal if it has lasted long enough, and return that lesson."""
         if self.detector is None or (sensor.incident and sensor.incident.is_fault):
-            return False
-        return self.detector.relearn_if_due(sensor.history, len(self.sensors))
+            return None
+        return self.detector.relearn_if_due(sensor.history, sensor.name)
 
     def mark(
-        self, sensor: Sensor, incident: IncidentOutline, verdict: Literal["normal", "fault"], label: str
+        self, sensor: Sensor, about: IncidentOutline | Notice, verdict: Literal["normal", "fault"], label: str
     ) -> bool:
-        """Tell the detector what an incident was. False if it does not remember the incident."""
-        detector = self.detector
-        return detector is not None and detector.mark(
-            sensor.name, incident.first_record, incident.last_record, verdict, label
-        )
+        """Tell the detector what an incident or a notice was. False if it does not remember that."""
+        if isinstance(about, Notice):
+            subject = Subject(sensor.name, -1, -1, about.label)
+        else:
+            subject = Subject(sensor.name, about.first_record, about.last_record)
+        is_marked = self.detector is not None and self.detector.mark(subject, sensor.history, verdict, label)
+        self.drop_lapsed_notices()
+        return is_marked
 
     def unmark(self, label: str) -> None:
         if self.detector:
             self.detector.unmark(label)
+            self.drop_lapsed_notices()
+
+    def drop_lapsed_notices(self) -> None:
+        """Keep only the notices whose lessons are in force."""
+        labels = self.detector.labels() if self.detector else set()
+        for sensor in self.sensors.values():
+            sensor.notices = [notice for notice in sensor.notices if notice.label in labels]
 
     def reset(self, sensor: Sensor) -> None:
         """Begin again with the inference of features, for the window's only sensor."""
@@ -185,6 +196,7 @@ class KeyState:
             self._before_reset = {"version": VERSION, "records": sensor.records, "state": self.snapshot()}
         self._forget_window()
         sensor.forget_readings()
+        self.drop_lapsed_notices()
 
     @property
     def _keeps_window_before_reset(self) -> bool:
@@ -348,6 +360,7 @@ class KeyState:
         source = [self.layout.columns.get(name) for name in layout.names]
         self.detector = self.detector.with_layout(layout, source)
         self.layout = layout
+        self.drop_lapsed_notices()
         if self.habits:
             health = FeatureHealth.restore(self.habits["health"])
             health.change_columns(layout, source)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from connectors.events import Learned
+from monitor.engine.incidents import IncidentOutline
 
 
 class Notice(NamedTuple):
@@ -12,3 +13,9 @@ class Notice(NamedTuple):
     learned: Learned
     summary: str
     time: float | None  # event time
+    label: int = 0  # of its lesson
+    last_record: int = 0  # the last that the lesson was made from, as the detector counts
+
+    def outline(self) -> IncidentOutline:
+        """Describe it as feedback is kept on it. It spans no record, so it stands for no incident's."""
+        return IncidentOutline(self.id, self.time, -1, -1, {})

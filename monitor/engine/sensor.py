@@ -106,6 +106,7 @@ class Sensor:
         self.history.end_fault()
         self.quiet_score = earlier.quiet_score
         self.health = earlier.health
+        self.notices = earlier.notices
         self.answers.ended = earlier.answers.ended  # the old detector knows nothing of later ones
         if self.assembler:
             self.assembler.knows_features = False
@@ -193,6 +194,7 @@ class Sensor:
             "health": self.health.snapshot(),
             "reporting": self.reporting.snapshot(),
             "answers": self.answers.snapshot(),
+            "notices": [*map(list, self.notices)],
             "snooze": self.snooze and self.snooze.snapshot(),
         }
 
@@ -217,5 +219,6 @@ class Sensor:
             health=FeatureHealth.restore(state["health"]),
             reporting=Reporting.restore(state["reporting"], clock),
             answers=Answers.restore(state["answers"]),
+            notices=[Notice(*notice) for notice in state["notices"]],
             snooze=state["snooze"] and Snooze.restore(state["snooze"], clock),
         )

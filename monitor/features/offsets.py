@@ -5,7 +5,7 @@ import numpy as np
 from explainer.kernels.compiled import Floats
 
 
-def weighted_offsets(rows: Floats, x: Floats, weights: Floats, numeric: int) -> Floats:
+def weighted_offsets(rows: Floats, x: Floats, weights: Floats | float, numeric: int) -> Floats:
     """From x to each row, in each feature. A mismatch of categories counts 1, and a NaN in x counts 0."""
     offsets = rows - x
     offsets[np.isnan(offsets)] = 0.0

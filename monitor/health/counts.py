@@ -59,13 +59,6 @@ def new_counts(features: int) -> Floats:
     return counts
 
 
-def restore_counts(stored: Floats) -> Floats:
-    """Copy stored counts. Columns that an earlier release lacked start afresh: kernels check no bounds."""
-    counts = new_counts(len(stored))
-    counts[:, : stored.shape[1]] = stored
-    return counts
-
-
 def without_runs(counts: Floats) -> Floats:
     """What the counts say of the features' nature, for another stream of the same sensor."""
     counts = counts.copy()

@@ -23,7 +23,6 @@ from monitor.health.counts import (
     count,
     count_all,
     new_counts,
-    restore_counts,
     without_runs,
 )
 from monitor.health.losses import Loss, restore_loss
@@ -213,12 +212,12 @@ class FeatureHealth:
     def restore(cls, state: dict[str, Any]) -> Self:
         losses = [restore_loss(loss) for loss in state["losses"]]
         spells = {}
-        for name, (problem, since, started, usual, length, loss, *quiet) in state["spells"].items():
+        for name, (problem, since, started, usual, length, loss, quiet) in state["spells"].items():
             spells[name] = _Spell(
-                problem, since, started, usual, length, None if loss is None else losses[loss], any(quiet)
+                problem, since, started, usual, length, None if loss is None else losses[loss], quiet
             )
         return cls(
-            counts=None if state["counts"] is None else restore_counts(state["counts"]),
+            counts=None if state["counts"] is None else np.array(state["counts"]),
             spells=spells,
             pauses={name: [Pause(*pause) for pause in pauses] for name, pauses in state["pauses"].items()},
         )

@@ -93,6 +93,7 @@ def test_old_and_new_pickles_pass_through_the_migrations(monkeypatch):
     pickled = [read("monitor-reference.pickle"), pickle.dumps(CASES["monitor-reference"][0]())]
     keys = []
     step = Migration(
+        migrations.VERSION,
         key_state=lambda state: keys.append([sensor["name"] for sensor in state["sensors"]]) or state,
         settings=lambda given: given | {"resolve_after": 7},
     )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from connectors.events import Alert, IncidentEvent
+from connectors.events import Alert, IncidentEvent, LearnedEvent
+from connectors.records import Record
 from monitor.engine.engine import Engine
 
 
@@ -40,15 +41,35 @@ class Run(NamedTuple):
         return self.of_type("incident.resolved")
 
     @property
+    def learned(self) -> list[LearnedEvent]:
+        return self.of_type("incident.learned")
+
+    @property
     def alert_events(self) -> list[Alert]:
         return self.of_type("alert")
 
 
 def watch(records, monitor=None, **settings) -> Run:
     monitor = monitor or Engine(**settings)
+    return _collect(monitor, map(monitor.process, _as_dicts(records)))
+
+
+def skim(records, monitor=None, **settings) -> Run:
+    """As `watch`, but quicker: in batches, and with no repair but an incident's first."""
+    monitor = monitor or Engine(**settings)
+    monitor.skip_repairs = True
+    records = [*map(Record, _as_dicts(records))]
+    batches = records[:30], records[30:]  # a key needs its first records before it takes batches
+    return _collect(monitor, (outcome for batch in batches for outcome in monitor.process_all(batch)))
+
+
+def _as_dicts(records):
+    return as_records(records) if isinstance(records, np.ndarray) else records
+
+
+def _collect(monitor, outcomes) -> Run:
     scores, alerts, events = [], [], []
-    for record in as_records(records) if isinstance(records, np.ndarray) else records:
-        outcome = monitor.process(record)
+    for outcome in outcomes:
         scores.append(np.nan if outcome.score is None else outcome.score)
         alerts.append(outcome.alert)
         events += outcome.all_events()

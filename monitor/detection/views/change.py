@@ -3,12 +3,9 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.track import CHANGE, Observations
 from monitor.detection.views.view import Facts, View
-
-# The least scale, as shares of how far a feature moves.
-_LEAST = 0.05
-_WHILE_UNPROVEN = 2.5
 
 
 class ChangeView(View):
@@ -16,7 +13,7 @@ class ChangeView(View):
 
     name = "change"
     note = "sudden change"
-    caution = 1.35  # changes have heavy tails
+    caution = c.CH_CAUTION  # changes have heavy tails
     is_difference = True
     is_momentary = True
 
@@ -25,5 +22,5 @@ class ChangeView(View):
 
     def refit(self, facts: Facts) -> None:
         spread = facts.spread
-        least = spread.movement * (_LEAST + _WHILE_UNPROVEN * spread.unproven)
+        least = spread.movement * (c.CH_LEAST + c.CH_UNPROVEN * spread.unproven)
         self.scale_by(np.max([spread.change, least, facts.least], axis=0), None)

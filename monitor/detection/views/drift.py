@@ -1,29 +1,43 @@
-"""A sensor's long-term average, against the trends of its early history."""
+"""A sensor's long-term average, against the trends with which it began."""
+
+import math
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from explainer.kernels.compiled import Floats
-from monitor.detection.columns import Columns
-from monitor.detection.track import AVERAGE, SPAN, Observations
+from monitor.detection import constants as c
+from monitor.detection.columns import IGNORED, Columns
+from monitor.detection.track import AVERAGE, Observations
+from monitor.detection.views.record import record_scales
 from monitor.detection.views.view import Facts, View
 from monitor.settings import Settings
 
-_AFTER = 1500  # records of history
-_WIDENING = 20  # a feature that was wandering even then hardly counts
+_ARRAYS = "origin", "deviations", "told", "watch"
 
 
 class DriftView(View):
-    """The view of slow degradation, which the other views follow. They go on learning while it alerts.
+    """The view of slow change, which the other views follow. Its memory stays as it was first loaded.
 
-    Its memory stays as it was loaded until a new normal, and its scales widen only if the noise grows.
+    The drift of a feature that had proved steady alerts. That of any other is followed, and announced.
     """
 
     name = "drift"
     note = "long-term average"
-    share = 1 / 8
-    caution = 1.6
+    share = c.VIEW_SHARE / 2
+    caution = c.DR_CAUTION
     learns = False
     is_smooth = True
+    is_slow = True
+
+    def __init__(self, settings: Settings, columns: Columns) -> None:
+        super().__init__(settings, columns)
+        self.origin = np.zeros(columns.numeric)
+        self.deviations = np.ones(columns.numeric)
+        self.told = np.zeros(columns.numeric)  # how far each feature had gone at its last notice
+        self.watch = np.full(columns.numeric, np.nan)  # 1 if it has proved steady, 0 if not, NaN until known
+        self.confirmed: Collection[int] = ()  # the features whose drift an operator has called a fault
 
     @classmethod
     def is_wanted(cls, settings: Settings, columns: Columns) -> bool:
@@ -33,18 +47,49 @@ class DriftView(View):
         return seen.points[AVERAGE]
 
     def stride(self, calm: bool) -> int:
-        return min(SPAN, self.settings.resolve_after)  # often enough to keep an incident open
+        return min(c.SPAN, self.settings.resolve_after)  # often enough to keep an incident open
 
-    def add_peak(self, peak: float) -> None:
-        """It earns nothing, or its threshold would rise with the drift."""
+    def newly_far(self, average: Floats) -> list[int]:
+        """List the features to announce, the farthest first: far from the origin, and twice as far as told."""
+        distances = np.abs(average[: len(self.origin)] - self.origin) / self.deviations
+        due = np.maximum(c.FAR, c.LADDER * self.told)
+        if not (len(self.index) and (distances > due).any()):
+            return []
+        (far,) = (distances > np.maximum(c.FAR, self.told)).nonzero()
+        self.told[far] = distances[far]
+        return far[np.argsort(-distances[far], kind="stable")].tolist()
+
+    def way(self, point: Floats, column: int, offset: float) -> float:
+        return math.copysign(2, offset)
 
     def refit(self, facts: Facts) -> None:
         spread = facts.spread
-        if self.margin:
-            scales = 1 / self.index.weights[: self.columns.numeric]
-        elif facts.length >= _AFTER:
-            scales = spread.level * (1 + _WIDENING * spread.wandering)
+        if not len(self.index):
+            if not len(facts.trends):
+                return
             self.load(facts.trends)
+            self.origin = facts.trends[:, : self.columns.numeric].mean(axis=0)
+            self.deviations = record_scales(facts) if c.DR_WIDE else spread.level
+            self.told[:] = 0.0
+            self.watch[:] = np.nan
+        if facts.length >= c.STEADY_AFTER and np.isnan(self.watch).any():
+            self.watch = np.where(spread.wandering < c.STEADY, 1.0, c.UNSTEADY)
+            if c.DR_RELOAD: self.load(facts.trends)
+            self.deviations = np.where(self.watch == 1, spread.level, self.deviations)
+        self.deviations = np.maximum(self.deviations, np.maximum(spread.noise, facts.least))
+        sharpness = np.nan_to_num(self.watch)
+        sharpness[list(self.confirmed)] = 2.0  # so that what was announced surely alerts
+        if sharpness.any():
+            self.scale_by(self.deviations / np.maximum(sharpness, IGNORED), None)
         else:
-            return
-        self.scale_by(np.max([scales, spread.noise, facts.least], axis=0), None)
+            self.margin = 0.0
+
+    def snapshot(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name).copy() for name in _ARRAYS}
+        return super().snapshot() | arrays | {"confirmed": sorted(self.confirmed)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        for name in _ARRAYS:
+            setattr(self, name, np.array(state[name]))
+        self.confirmed = state["confirmed"]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.track import Observations
 from monitor.detection.views.view import Facts, View
 
@@ -12,8 +13,7 @@ class RecordView(View):
 
     name = "record"
     share = 1.0
-    floor = 0.5
-    caution = 1.0
+    floor = c.RECORD_FLOOR
     judges_with_few = True
 
     def points(self, seen: Observations) -> Floats:

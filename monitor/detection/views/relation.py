@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.spacing import usual_distance
 from monitor.detection.track import Observations
-from monitor.detection.views.record import RecordView
 from monitor.detection.views.view import Facts, View
 from monitor.settings import Settings
 
@@ -50,9 +50,8 @@ class RelationView(InRangeView):
 
     name = "relation"
     note = "given the other readings"
-    like = RecordView.name
     share = 1.0
-    floor = 0.12
+    floor = c.RELATION_FLOOR
     caution = 0.7
     has_hysteresis = False  # with so fine a floor, ordinary records would keep a fault going
 

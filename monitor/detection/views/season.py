@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.resolution import resolution
 from monitor.detection.sample import Sample
@@ -29,7 +30,7 @@ class SeasonView(View):
 
     name = "season"
     share = 1 / 8
-    caution = 1.5
+    caution = c.CAUTION
     is_momentary = True
     is_shared = True
 
@@ -63,22 +64,12 @@ class SeasonView(View):
             if not math.isnan(time) and self._sample.draws():
                 self._sample.add(np.append(self._local(time), x))
 
-    def add_peak(self, peak: float) -> None:
-        """It earns nothing, since each hour has another memory."""
-
     def start(self, seen: Observations) -> None:
         self._forget()
         self.learn(seen)
 
     def accept(self, seen: Observations) -> None:
-        """A new normal has shown only some hours, and at the others the old one would go on alerting.
-
-        In a shared window it is one sensor's, and the others' hours stay.
-        """
-        if self.columns.ids:
-            self.learn(seen)
-        else:
-            self.start(seen)
+        self.learn(seen)
 
     def _forget(self) -> None:
         self._sample = Sample(1 + self.columns.count, 2 * self.settings.window, _CYCLES_KEPT * self._length)

@@ -3,12 +3,10 @@
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.stretch import thinned
 from monitor.detection.track import TREND, Observations
 from monitor.detection.views.view import Facts, View
-
-TREND_STRIDE = 3  # successive trends are nearly alike
-_LEAST = 0.36  # of a record's scale, which is about what averaging leaves of noise
 
 
 class TrendView(View):
@@ -16,7 +14,7 @@ class TrendView(View):
 
     name = "trend"
     note = "recent average"
-    caution = 0.9
+    caution = c.TR_CAUTION
     admits = 1.0  # or the memory would fall behind a drifting sensor
     is_smooth = True
 
@@ -24,13 +22,13 @@ class TrendView(View):
         return seen.points[TREND]
 
     def stride(self, calm: bool) -> int:
-        return TREND_STRIDE if calm else 1
+        return c.STRIDE if calm else 1
 
     def start(self, seen: Observations) -> None:
         trends = self.known_points(seen)
-        self.load(thinned(trends, max(len(trends) // TREND_STRIDE, 2 * self.index.k)))
+        self.load(thinned(trends, max(len(trends) // c.STRIDE, 2 * self.index.k)))
 
     def refit(self, facts: Facts) -> None:
         # A sensor that flickers between steps has a trend that is meaningful below its resolution.
-        least = _LEAST * np.maximum(facts.spread.level, facts.least * facts.at_rest**2)
+        least = c.TR_LEAST * np.maximum(facts.spread.level, facts.least * facts.at_rest**c.REST_POWER)
         self.scale_by(np.maximum(facts.spread.trend * facts.widening, least), facts.category_weights)

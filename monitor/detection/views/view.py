@@ -1,19 +1,21 @@
 """What all views share. A new one gives its `name` and its `points`, and overrides what else it must."""
 
+import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from explainer.index.scan import nearest_rows
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.detection.columns import IGNORED, Columns
 from monitor.detection.memory import Memory
 from monitor.detection.resolution import resolution
 from monitor.detection.spread import Spread, deviation
 from monitor.detection.stretch import thinned
 from monitor.detection.track import Observations
+from monitor.features.offsets import weighted_offsets
 from monitor.settings import Settings
-
-_MOST_WIDENING = 2.15
 
 
 class Facts(NamedTuple):
@@ -23,14 +25,14 @@ class Facts(NamedTuple):
     trends: Floats  # and that of the trend view
     length: int  # of the history, in records
     spread: Spread
-    least: Floats  # each numeric feature's least scale: its resolution, or the spread of its bursts
+    least: Floats  # each numeric feature's least scale, from its resolution
     at_rest: Floats  # the share of the records in which it has its median value
     category_weights: Floats
 
     @property
     def widening(self) -> Floats:
         """A feature that is still wandering has not shown its whole range."""
-        return 1 + _MOST_WIDENING * self.spread.unproven
+        return 1 + c.WIDENING * self.spread.unproven
 
 
 class View(Memory):
@@ -43,12 +45,12 @@ class View(Memory):
     """The `view` of its alerts, and its key in a snapshot."""
     note = ""
     """Said in brackets after the summary of a repair."""
-    like: ClassVar[str] = ""
-    """The view whose points are the same as this one's, so that a habit in either holds in both."""
     learns: ClassVar[bool] = True
     """Whether its memory is of its own points. If not, `refit` loads it, and it scores only once loaded."""
     is_smooth: ClassVar[bool] = False
     """Whether it is an average. A record that only such a view finds an outlier joins the averages."""
+    is_slow: ClassVar[bool] = False
+    """Whether it judges a long stretch. The records of its outliers are normal, and are learned."""
     is_difference: ClassVar[bool] = False
     """Whether a point is the record less an expected value, which an alert then adds back."""
     is_momentary: ClassVar[bool] = False
@@ -78,6 +80,26 @@ class View(Memory):
     def stride(self, calm: bool) -> int:
         """One record in so many is scored. A calm sensor is one that has not alerted lately."""
         return 1
+
+    @property
+    def feature_weights(self) -> Floats:
+        return self.index.weights
+
+    def offsets(self, point: Floats) -> Floats:
+        """Measure each feature from the k nearest normal points. For a category it is the share that differ."""
+        index = self.index
+        slots, _ = nearest_rows(index.handle, point, index.k)
+        return -weighted_offsets(index.graph.rows[slots], point, 1.0, index.numeric).mean(axis=0)
+
+    def way(self, point: Floats, column: int, offset: float) -> float:
+        """Name the side on which a feature departs: by the offset's sign, or by the category's code."""
+        return math.copysign(1, offset) if column < self.index.numeric else point.item(column)
+
+    def without(self, point: Floats, offsets: Floats, columns: list[int]) -> Floats:
+        """Take these features of a point back to the normal. A category then matches any."""
+        point = point.copy()
+        point[columns] -= [offsets[column] if column < self.index.numeric else np.nan for column in columns]
+        return point
 
     def learn(self, seen: Observations, scores: Floats) -> None:
         if self.learns:

@@ -44,7 +44,7 @@ def record(plain):
 
 
 @pytest.mark.parametrize("policy", ["default", "plain"])
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("version", [*(migration.source for migration in migrations.MIGRATIONS), VERSION])
 def test_stored_state_is_restored_and_scoring_goes_on(version, policy):
     path = FIXTURES / f"state-v{version}-{policy}.json"
     if version == VERSION and not path.exists():
@@ -75,15 +75,15 @@ def test_stored_state_is_restored_and_scoring_goes_on(version, policy):
 
 
 def test_state_passes_through_every_migration_after_its_own_version_and_no_other(monkeypatch):
-    def step(name):
+    def step(source, name):
         def add_name(state):
             return state | {"steps": [*state.get("steps", []), name]}
 
-        return Migration(key_state=add_name, settings=add_name)
+        return Migration(source, key_state=add_name, settings=add_name)
 
     engine = Engine()
     engine.process({"a": 1.0})
-    monkeypatch.setattr(migrations, "MIGRATIONS", [step("1 to 2"), step("2 to 3")])
+    monkeypatch.setattr(migrations, "MIGRATIONS", [step(1, "1 to 2"), step(2, "2 to 3")])
     for version, steps in (1, ["1 to 2", "2 to 3"]), (2, ["2 to 3"]), (3, None):
         engine.unsaved.add("")
         writes = new_store(version).save(engine, 1, 1, 0.0)

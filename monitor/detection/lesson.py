@@ -1,0 +1,101 @@
+"""One thing that a key has learned or been taught about its outliers."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, Self
+from zlib import crc32
+
+from connectors.events import Learned
+from monitor.detection.episodes import (
+    FOREVER,
+    Episode,
+    Reach,
+    Reaches,
+    Side,
+    Tally,
+    main_sides,
+    restore_reaches,
+    store_reaches,
+)
+
+Kind = Learned | Literal["known", "normal", "fault"]
+"""What Inlier learned by itself; what a reference or a warm-up showed; or an operator's word."""
+
+
+def number_for(name: str) -> int:
+    """Turn the id of a notice or of feedback into the label that a lesson is stored under. It is never 0."""
+    return 1 + crc32(name.encode(errors="replace"))
+
+
+def lasting(reaches: Reaches) -> Reaches:
+    """Let those of a drift or a shape pass for any length of time. No mode can stand for them."""
+    slow = {side: reach for side, reach in reaches.items() if reach.view in ("drift", "shape")}
+    return {side: replace(reach, count=FOREVER, run=FOREVER) for side, reach in slow.items()}
+
+
+@dataclass(slots=True)
+class Lesson:
+    """The outliers that pass: on which sides, how far and for how long. It is fixed once it is made.
+
+    An operator's `fault` is the reverse: it gives the sizes from which nothing passes.
+    """
+
+    kind: Kind
+    reaches: Reaches
+    sensor: str = ""
+    first: int = 0  # the alerts that it was made from, by that sensor's count of records
+    last: int = 0
+    label: int = 0
+    start: float | None = None  # of the episode in which it was made, or in which a habit last came
+    period: float = 0.0  # of a habit, in seconds or, without times, in records
+    breadth: float = 1e9
+    mild: float = 0.0
+    mild_count: float = 0.0
+    jitter: float = 0.0  # by which a habit may be early or late
+    since: float | None = None  # the time of the first alert that it was made from
+    usual: float = 0.0  # for the words of its notice: the main feature's level before,
+    level: float = 0.0  # and in a new normal
+
+    @property
+    def is_announced(self) -> bool:
+        """Whether Inlier learned it by itself."""
+        return self.kind not in ("known", "normal", "fault")
+
+    @property
+    def is_mode(self) -> bool:
+        """Whether it only stands for a mode, and excuses nothing itself."""
+        return self.kind == "new_normal" and not self.main_reach.count
+
+    @property
+    def main_reach(self) -> Reach:
+        return self.reaches[main_sides(self.reaches)[0]]
+
+    def is_due(self, episode: Episode) -> bool:
+        """Say whether the episode began when this lesson allows. A habit may skip turns, as at weekends."""
+        if not self.period or self.start is None:
+            return True
+        since = episode.start - self.start
+        return abs(since - round(since / self.period) * self.period) <= self.jitter
+
+    def is_accepting(self, episode: Episode, sensor: str) -> bool:
+        """Say whether an operator has accepted this very episode, which may then go on for any time."""
+        return self.kind == "normal" and (self.sensor, self.start) == (sensor, episode.start)
+
+    def covers(self, view: str, side: Side, size: float, tally: Tally, episode: Episode, sensor: str) -> bool:
+        reach = self.reaches.get(side)
+        return (
+            reach is not None
+            and reach.covers(view, size)
+            and (reach.outlasts(tally) or self.is_accepting(episode, sensor))
+            and self.is_due(episode)
+        )
+
+    def forbids(self, view: str, side: Side, size: float) -> bool:
+        return self.kind == "fault" and side in self.reaches and size > min(self.reaches[side].sizes.values())
+
+    def snapshot(self) -> dict[str, Any]:
+        stored = {each.name: getattr(self, each.name) for each in fields(self)}
+        return stored | {"reaches": store_reaches(self.reaches)}
+
+    @classmethod
+    def restore(cls, state: dict[str, Any]) -> Self:
+        return cls(**state | {"reaches": restore_reaches(state["reaches"])})
