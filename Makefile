@@ -8,7 +8,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	@$(BIN)/inlier demo
 
-# The kernels are compiled first, so that the two test processes do not both write numba's cache.
+# The kernels are compiled first, so that the two test processes do not both compile them.
 test: .venv/.installed-dev
 	$(BIN)/python docker/compile_kernels.py
 	$(BIN)/pytest -n 2 --dist loadfile

@@ -1,19 +1,30 @@
-"""A command's first run: tells the user why it is slow, and shares the compiling with a second core."""
+"""A command's first run: tells the user why it is slow, and shows that it is getting on."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 
-from explainer.kernels.compiled import on_first_compile
-from explainer.precompile import precompiling
-from monitor.terminal import note
+from explainer.kernels.compiled import watching_compilation
+from monitor.terminal import counted, note, status
+
+_NOTICE = "Compiling the kernels that this command needs and no earlier one did. They are kept for later."
 
 
-@contextmanager
-def announcing_compilation(tell: Callable[[str], None] = note) -> Iterator[None]:
-    def begin() -> None:
-        tell("Compiling the kernels that this command needs and no earlier one did. They are kept for later.")
-        with suppress(OSError):  # the system has no room for another process
-            stack.enter_context(precompiling())
+def announcing_compilation(tell: Callable[[str], None] = note) -> AbstractContextManager[None]:
+    """Tell the user once if a kernel is not in the cache, and keep a progress line on a terminal."""
+    shows_progress = tell is note and sys.stderr.isatty()  # a log would write into the line
+    started = done = 0
 
-    with ExitStack() as stack, on_first_compile(begin):
-        yield
+    def on_start() -> None:
+        nonlocal started
+        if not started:
+            tell(_NOTICE)
+        started += 1
+
+    def on_end() -> None:
+        nonlocal done
+        done += 1
+        if shows_progress:
+            status(f"compiling: {counted(done, 'function')} done" if done < started else "")
+
+    return watching_compilation(on_start, on_end)

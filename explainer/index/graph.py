@@ -1,9 +1,8 @@
-"""The arrays of a window, as every kernel takes them."""
+"""The arrays of a window, which kernels reach through a handle."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import float32, float64, int32, int64, types
 from numpy.typing import NDArray
 
 from explainer.kernels.compiled import Floats, Slots
@@ -32,16 +31,3 @@ class Graph(NamedTuple):
     expires: Slots  # (slots,): the first eviction that can touch the list
     sizes: NDArray[np.int64]  # indexed by HEAD (the oldest row's slot), COUNT, K and NUMERIC
     floor: float  # a lower limit on every reachability distance; 0 gives the textbook score
-
-
-FLOATS = float64[::1]
-SLOTS = int32[::1]
-TABLE = float64[:, ::1]
-GRAPH = types.NamedTuple(
-    [
-        *(TABLE, FLOATS, float32[:, :, ::1], FLOATS, int32[:, ::1], TABLE, TABLE),
-        *(FLOATS, FLOATS, SLOTS, int64[::1], float64),
-    ],
-    Graph,
-)
-"""Numba's type for a `Graph`. One that differs fails to compile."""

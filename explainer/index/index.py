@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from explainer.index.floor import measure_widest
 from explainer.index.graph import HEAD, UNLISTED, Graph
 from explainer.index.handle import Handle, graph_of, handle_of
-from explainer.index.lists import evict, insert, keep, list_all
+from explainer.index.lists import evict, insert_all, keep, list_all
 from explainer.index.lof import member_scores, score, score_and_insert
 from explainer.index.sketch import rebuild_sketch
-from explainer.kernels.compiled import Floats, Slots, in_place_kernel
+from explainer.kernels.compiled import Floats, kernel
 from explainer.kernels.memory import aligned
 from explainer.kernels.simd import BLOCK
 
@@ -82,10 +83,9 @@ class NeighbourIndex:
         if slots > 2 * _SLOTS_PER_TASK:
             with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
                 starts = range(0, slots, _SLOTS_PER_TASK)
-                list(
-                    threads.map(lambda start: _list_all(self.handle, start, start + _SLOTS_PER_TASK), starts)
-                )
-        return member_scores(self.listed())
+                list(threads.map(lambda start: list_all(self.handle, start, start + _SLOTS_PER_TASK), starts))
+        self.listed()
+        return member_scores(self.handle)
 
     def k_distances(self) -> Floats:
         """Of each row, oldest first."""
@@ -95,7 +95,7 @@ class NeighbourIndex:
 
     def listed(self) -> Graph:
         """The graph with every neighbour list present, for kernels that read it directly."""
-        _list_all(self.handle, 0, len(self.graph.rows))
+        list_all(self.handle, 0, len(self.graph.rows))
         return self.graph
 
     def insert(self, x: Floats) -> None:
@@ -110,7 +110,7 @@ class NeighbourIndex:
         assert self._count + len(rows) <= self.capacity
         if self._count + len(rows) >= len(self.graph.rows):
             self._grow(self._count + len(rows))
-        _insert_all(self.handle, rows)
+        insert_all(self.handle, rows)
         self._count += len(rows)
 
     def score_and_insert(self, x: Floats, unless_above: float = np.inf) -> float:
@@ -149,8 +149,10 @@ class NeighbourIndex:
         new_slots = np.full(self._count, -1, np.int32)
         new_slots[positions] = np.arange(len(positions))
         self.listed()
-        _keep(self.handle, new_slots)
+        keep(self.handle, new_slots)
         self._count = len(positions)
+        self.listed()
+        _measure_all_widest(self.handle, self._count)
 
     def set_weights(self, weights: Floats) -> None:
         self.weights[:] = weights
@@ -226,49 +228,39 @@ class NeighbourIndex:
         return self.graph
 
 
-@in_place_kernel
+@kernel
 def _score(handle: Handle, x: Floats) -> float:
     return score(graph_of(handle), x)
 
 
-@in_place_kernel
-def _insert_all(handle: Handle, rows: Floats) -> None:
-    for row in range(len(rows)):
-        insert(graph_of(handle), rows[row])
-
-
-@in_place_kernel
+@kernel
 def _replace_oldest(handle: Handle, x: Floats) -> None:
     evict(graph_of(handle))
-    insert(graph_of(handle), x)
+    insert_all(handle, x.reshape((1, len(x))))
 
 
-@in_place_kernel
+@kernel
 def _evict(handle: Handle) -> None:
     evict(graph_of(handle))
 
 
-@in_place_kernel
-def _keep(handle: Handle, new_slots: Slots) -> None:
-    keep(graph_of(handle), new_slots)
+@kernel
+def _measure_all_widest(handle: Handle, count: int) -> None:
+    for slot in range(count):
+        measure_widest(graph_of(handle), slot)
 
 
-@in_place_kernel
-def _list_all(handle: Handle, start: int, stop: int) -> None:
-    list_all(graph_of(handle), start, stop)
-
-
-@in_place_kernel
+@kernel
 def _rebuild_sketch(handle: Handle) -> None:
     rebuild_sketch(graph_of(handle))
 
 
-@in_place_kernel
+@kernel
 def _score_and_insert(handle: Handle, x: Floats, capacity: int, unless_above: float) -> float:
     return score_and_insert(graph_of(handle), x, capacity, unless_above)
 
 
-@in_place_kernel
+@kernel
 def _score_and_insert_all(
     handle: Handle, rows: Floats, capacity: int, unless_above: float, scores: Floats
 ) -> int:

@@ -6,13 +6,14 @@ first needs it. The lists are only a cache: no result depends on which of them a
 """
 
 import numpy as np
-from numba import int32, int64, uint32, uint64, void
+from numba import int32, int64, uint32, uint64
 
 from explainer.index.floor import forget_widest, measure_widest
-from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, UNLISTED, Graph, K
-from explainer.index.scan import SCAN, Scan, nearest, new_scan, pick_reached
+from explainer.index.graph import COUNT, HEAD, UNLISTED, Graph, K
+from explainer.index.handle import Handle, graph_of
+from explainer.index.scan import Scan, nearest, new_scan, pick_reached
 from explainer.index.sketch import bound_distances, clear_sketch, is_filled, rebuild_sketch, write_sketch
-from explainer.kernels.compiled import Floats, Slots, inline_kernel, shared_kernel
+from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.ranking import OVERRUN, collect
 from explainer.kernels.simd import (
@@ -84,7 +85,7 @@ def list_length(graph: Graph) -> int:
     return graph.neighbours.shape[1] - 1
 
 
-@shared_kernel(void(GRAPH, int64), makes_arrays=True)
+@kernel
 def list_neighbours(graph: Graph, slot: int) -> None:
     x = graph.rows[slot]
     scan = new_scan(graph, list_length(graph))
@@ -93,9 +94,10 @@ def list_neighbours(graph: Graph, slot: int) -> None:
     _store_list(graph, slot, scan, nearest(graph, x, scan, list_length(graph)))
 
 
-@inline_kernel
-def list_all(graph: Graph, start: int, stop: int) -> None:
-    """It writes to those slots' lists alone, so threads can share the work."""
+@kernel
+def list_all(handle: Handle, start: int, stop: int) -> None:
+    """Make the missing lists in a range of slots. It writes to no others, so threads can share the work."""
+    graph = graph_of(handle)
     for slot in range(start, min(stop, len(graph.radius2))):
         if graph.radius2[slot] == UNLISTED and is_filled(graph, slot):
             list_neighbours(graph, slot)
@@ -126,7 +128,7 @@ def _add_listed(graph: Graph, holder: int, new: int, new2: float) -> None:
         stayed = stay >> (WIDTH - 1)
 
 
-@shared_kernel(void(GRAPH, FLOATS, SCAN, int64, int64))
+@kernel
 def link(graph: Graph, x: Floats, scan: Scan, found: int, picked: int) -> None:
     """Add x as the newest row, given what a scan found. The ring must have room."""
     radius2 = graph.radius2
@@ -177,7 +179,7 @@ def _remove_listed(graph: Graph, holder: int, gone: int) -> None:
     store(distance2, last, where(passed, successors(values, np.inf), values))
 
 
-@shared_kernel(void(GRAPH), makes_arrays=True)
+@kernel
 def evict(graph: Graph) -> None:
     """Remove the oldest row. Being the oldest, it is what every list that holds it `expires` on."""
     distance2 = graph.distance2
@@ -209,21 +211,25 @@ def evict(graph: Graph) -> None:
             expires[q] = _oldest_listed(graph.neighbours, int64(q), head)
 
 
-@shared_kernel(void(GRAPH, FLOATS), makes_arrays=True)
-def insert(graph: Graph, x: Floats) -> None:
-    """The ring must have room."""
+@kernel
+def insert_all(handle: Handle, rows: Floats) -> None:
+    """Add rows, the newest last. The ring must have room."""
+    graph = graph_of(handle)
     scan = new_scan(graph, list_length(graph))
-    bound_distances(graph, x, scan.d2)
-    found = nearest(graph, x, scan, list_length(graph))
-    link(graph, x, scan, found, pick_reached(graph, x, scan, 0.0))
+    for row in range(len(rows)):
+        x = rows[row]
+        bound_distances(graph, x, scan.d2)
+        found = nearest(graph, x, scan, list_length(graph))
+        link(graph, x, scan, found, pick_reached(graph, x, scan, 0.0))
 
 
-@inline_kernel
-def keep(graph: Graph, new_slots: Slots) -> None:
+@kernel
+def keep(handle: Handle, new_slots: Slots) -> None:
     """Move each row down to its new slot, or remove it if that is -1. The head must be slot 0.
 
-    Every row must be listed, and is so afterwards.
+    Every row must be listed. Afterwards some may not be, and `widest2` is out of date.
     """
+    graph = graph_of(handle)
     neighbours = graph.neighbours
     distance2 = graph.distance2
     width = neighbours.shape[1]
@@ -252,6 +258,3 @@ def keep(graph: Graph, new_slots: Slots) -> None:
         clear_sketch(graph, slot)
     graph.sizes[COUNT] = count
     rebuild_sketch(graph)
-    list_all(graph, 0, count)
-    for slot in range(count):
-        measure_widest(graph, slot)

@@ -1,14 +1,16 @@
 """Exact Local Outlier Factors (Breunig et al., 2000), read off the neighbour lists."""
 
+import numba
 import numpy as np
-from numba import float64, int64, uint64, void
+from numba import int64, uint64
 
 from explainer.index.floor import is_at_floor, is_smooth, measure_widest
-from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, SLOTS, UNLISTED, Graph, K
+from explainer.index.graph import COUNT, HEAD, UNLISTED, Graph, K
+from explainer.index.handle import Handle, graph_of
 from explainer.index.lists import evict, link, list_length, list_neighbours, prefetch_list
 from explainer.index.scan import nearest, new_scan, pick_reached
 from explainer.index.sketch import bound_distances
-from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel, shared_kernel
+from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.simd import WIDTH, load, sqrt, store
 
@@ -16,7 +18,7 @@ EPSILON = 1e-10
 """Added to every mean reachability, as scikit-learn does, so that duplicates score finitely."""
 
 
-@shared_kernel(void(GRAPH, SLOTS))
+@numba.njit(inline="always")  # or its large callee would be compiled once more
 def _list_two_hops(graph: Graph, knn: Slots) -> None:
     neighbours = graph.neighbours
     outer2 = graph.k_distance2[:, 1]
@@ -68,7 +70,7 @@ def _reach_sum(graph: Graph, d2: Floats, o: int, k: int, x_k_distance2: float, r
     return total
 
 
-@shared_kernel(float64(GRAPH, FLOATS, SLOTS), makes_arrays=True)
+@kernel
 def lof_as_member(graph: Graph, d2: Floats, knn: Slots) -> float:
     """The LOF that x would have in window + [x], from its distances d2 and its neighbours knn.
 
@@ -108,7 +110,7 @@ def _lof_at_floor(graph: Graph) -> float:
     return lrd_sum / k * (reach / k + EPSILON)
 
 
-@shared_kernel(float64(GRAPH, FLOATS), makes_arrays=True)
+@kernel
 def score(graph: Graph, x: Floats) -> float:
     scan = new_scan(graph, graph.sizes[K])
     slack = bound_distances(graph, x, scan.d2)
@@ -120,7 +122,7 @@ def score(graph: Graph, x: Floats) -> float:
     return lof_as_member(graph, scan.d2, knn)
 
 
-@shared_kernel(float64(GRAPH, FLOATS, int64, float64), makes_arrays=True)
+@kernel
 def score_and_insert(graph: Graph, x: Floats, capacity: int, unless_above: float) -> float:
     """Score, insert and evict on one scan. The ring needs a slot beyond `capacity`."""
     scan = new_scan(graph, list_length(graph))
@@ -138,8 +140,9 @@ def score_and_insert(graph: Graph, x: Floats, capacity: int, unless_above: float
 
 
 @kernel
-def member_scores(graph: Graph) -> Floats:
+def member_scores(handle: Handle) -> Floats:
     """The LOF of every row within the window, oldest first. Every row must be listed."""
+    graph = graph_of(handle)
     neighbours = graph.neighbours
     distance2 = graph.distance2
     head = graph.sizes[HEAD]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba import float64, int64, types, uint64
+from numba import int64, uint64
 
-from explainer.index.graph import FLOATS, GRAPH, HEAD, NUMERIC, SLOTS, TABLE, Graph
+from explainer.index.graph import HEAD, NUMERIC, Graph
 from explainer.index.handle import Handle, graph_of
 from explainer.index.sketch import bound_distances
-from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel, shared_kernel
+from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.ranking import OVERRUN, collect, enclosing_bound, rank, select, whole_blocks
 from explainer.kernels.simd import (
@@ -34,9 +34,6 @@ class Scan(NamedTuple):
     picked: Slots  # the rows that the bounds could not rule out
     near: Slots  # the nearest rows, nearest first, and then room to sort in
     near2: Floats  # their squared distances
-
-
-SCAN = types.NamedTuple([FLOATS, SLOTS, SLOTS, FLOATS], Scan)
 
 
 @numba.njit(inline="always")
@@ -82,12 +79,12 @@ def _distance2_to_box(graph: Graph, x: Floats, box: Floats, slot: int) -> float:
     return total
 
 
-@inline_kernel
+@numba.njit(inline="always")  # or its large callee would be compiled once more
 def nearest(graph: Graph, x: Floats, scan: Scan, wanted: int) -> int:
     return nearest_to_box(graph, x, graph.rows[:0], scan, wanted)
 
 
-@shared_kernel(int64(GRAPH, FLOATS, TABLE, SCAN, int64))
+@kernel
 def nearest_to_box(graph: Graph, x: Floats, box: Floats, scan: Scan, wanted: int) -> int:
     """Put the `wanted` nearest rows in the scan, and return their number. Of equals the newer is nearer.
 
@@ -131,7 +128,7 @@ def nearest_to_box(graph: Graph, x: Floats, box: Floats, scan: Scan, wanted: int
         limit = best2[wanted - 1]  # the bounds were loose, so a row beyond the old limit may be nearer
 
 
-@shared_kernel(int64(GRAPH, FLOATS, SCAN, float64))
+@kernel
 def pick_reached(graph: Graph, x: Floats, scan: Scan, floor2: float) -> int:
     """Pick the rows whose lists x may fall within the radius of, and return how many there are.
 

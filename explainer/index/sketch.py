@@ -5,10 +5,10 @@ decides how long a score takes and never what it is.
 """
 
 import numpy as np
-from numba import float32, float64, uint64, void
+from numba import float32, uint64
 
-from explainer.index.graph import COUNT, FLOATS, GRAPH, HEAD, NUMERIC, Graph
-from explainer.kernels.compiled import Floats, inline_kernel, shared_kernel
+from explainer.index.graph import COUNT, HEAD, NUMERIC, Graph
+from explainer.kernels.compiled import Floats, inline_kernel, kernel
 from explainer.kernels.memory import scratch
 from explainer.kernels.simd import (
     BLOCK,
@@ -54,7 +54,7 @@ def is_filled(graph: Graph, slot: int) -> bool:
     return graph.sketch[uint64(slot) // uint64(BLOCK), 0, uint64(slot) % uint64(BLOCK)] != np.inf
 
 
-@shared_kernel(void(GRAPH))
+@kernel
 def rebuild_sketch(graph: Graph) -> None:
     """Sketch every row round a new centre: the median of three rows, which one wild value cannot move."""
     rows = graph.rows
@@ -71,7 +71,7 @@ def rebuild_sketch(graph: Graph) -> None:
         write_sketch(graph, slot if slot < len(rows) else slot - len(rows))
 
 
-@shared_kernel(float64(GRAPH, FLOATS, FLOATS), makes_arrays=True)
+@kernel
 def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> float:
     """Fill bounds with at most the squared distance to each slot, or inf. NaN in x leaves a feature out.
 

@@ -1,41 +1,58 @@
-"""The files in which compiled kernels are kept."""
+"""The folders in which numba keeps compiled kernels.
+
+Numba notices a change to a kernel's own file, but not to a kernel that it calls in another. So each module's
+kernels get a folder that is named after all the source that they can reach.
+"""
 
 import hashlib
-import pickle
-from collections.abc import Callable
-from typing import Any
+import io
+import os
+import pickletools
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 import numba
-from numba.core.caching import IndexDataCacheFile
 
 from explainer.kernels.stamps import source_stamp
 
 
-class KernelFiles(IndexDataCacheFile):
-    """One file for each compiled version of a function, named after all that went into it.
+@cache
+def cache_folder(module: str, path: str) -> Path | None:
+    """Return a folder for a module's kernels, with no stale or damaged file. None if none can be written."""
+    digest = hashlib.sha256(f"{numba.__version__} {source_stamp(module, path)}".encode()).hexdigest()
+    for parent in _parents(Path(path)):
+        folder = parent / f"{Path(path).stem}-{digest[:16]}"
+        with suppress(OSError):
+            # All goes, since an index that is begun afresh could point to a file that is left over.
+            if not all(map(_is_whole, folder.glob("*/*.nb[ci]"))):
+                shutil.rmtree(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            for each in folder, *folder.glob("*/"):
+                tempfile.TemporaryFile(dir=each).close()
+            return folder
+    return None
 
-    Numba's own files are stamped with the function's module alone, and so would keep the old code of a
-    kernel that it calls in another. They are also found through an index, which can point to the wrong
-    code if two processes compile at once or one is killed.
-    """
 
-    def __init__(self, usual: IndexDataCacheFile, function: Callable[..., Any]) -> None:
-        self.__dict__.update(vars(usual))
-        self._function = function
+def _parents(source: Path) -> Iterator[Path]:
+    """Yield the places for a cache, in numba's own order of preference."""
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield source.parent / "__pycache__"
+    users_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if users_cache.is_absolute():  # a user may have no home
+        yield users_cache / "inlier"
 
-    def save(self, key: Any, data: Any) -> None:
-        self._save_data(self._name(key), data)
 
-    def load(self, key: Any) -> Any:
-        try:
-            return self._load_data(self._name(key))
-        except (OSError, EOFError, pickle.UnpicklingError):  # missing, or cut short by a power cut
-            return None
-
-    def _name(self, key: Any) -> str:
-        """The key holds the types of the arguments, and the processor's model."""
-        signature, *rest = key
-        arguments = [str(each) for each in getattr(signature, "args", signature)]
-        stamp = source_stamp(self._function.__module__, self._function.__code__.co_filename)
-        digest = hashlib.sha256(repr((numba.__version__, stamp, arguments, rest)).encode()).hexdigest()
-        return self._data_name(int(digest[:16], 16))
+def _is_whole(file: Path) -> bool:
+    """Tell whether a file holds only complete pickles. Numba fails on one that a power cut has left short."""
+    stream = io.BytesIO(file.read_bytes())
+    try:
+        for _ in range(2 if file.suffix == ".nbi" else 1):  # an index begins with numba's version
+            list(pickletools.genops(stream))
+    except ValueError:
+        return False
+    return True

@@ -7,10 +7,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import overload
 from numpy.typing import NDArray
 
-from explainer.kernels.cache import KernelFiles
-from explainer.kernels.linking import link_inline, link_shared, load_callees
+from explainer.kernels.cache import cache_folder
 
 Floats = NDArray[np.float64]
 Slots = NDArray[np.int32]
@@ -19,67 +19,48 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """A function that Python calls. It is compiled on first use, is cached on disk, and releases the GIL.
+    """Compile a function on first use, for Python and other kernels to call. It releases the GIL.
 
     There is no fastmath: ties and infinities carry meaning here, and a distance must come out
     bit for bit the same from either end and on every processor.
     """
-    return cast(_Function, _compile(function, _nrt=True))
+    folder = cache_folder(function.__module__, function.__code__.co_filename)
+    # Numba reads the setting as it decorates, so the program's other functions keep their own cache.
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or usual)
+    try:
+        jit = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", forceinline=False)
+        return cast(_Function, jit(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
-def in_place_kernel(function: _Function) -> _Function:
-    """A kernel that neither makes nor returns an array, and so need not count references to any."""
-    return cast(_Function, _compile(function, _nrt=False))
+in_place_kernel = kernel
+"""Another name for `kernel`."""
 
 
 def inline_kernel(function: _Function) -> _Function:
-    """A part of other kernels, compiled into each of them. It neither makes nor returns an array."""
-    link_inline(function)
+    """Let kernels call a small function, which is compiled into each of them. Python runs it uncompiled."""
+    options = {"error_model": "numpy", "forceinline": True}
+    overload(function, jit_options=options, strict=False)(lambda *_: function)
     return function
 
 
-def shared_kernel(signature: Any, *, makes_arrays: bool = False) -> Callable[[_Function], _Function]:
-    """A large part of other kernels, which is compiled once for all of them. Python must not call it."""
-
-    def decorate(function: _Function) -> _Function:
-        link_shared(function, signature, _compile(function, _nrt=makes_arrays, no_cpython_wrapper=True))
-        return function
-
-    return decorate
-
-
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    dispatcher = jit(function)
-    if dispatcher is function:  # NUMBA_DISABLE_JIT is set, for the sake of some other library
-        return function
-    dispatcher._cache._cache_file = KernelFiles(dispatcher._cache._cache_file, function)
-    compile_or_load = dispatcher.compile
-
-    def compile_after_callees(signature: Any) -> Any:
-        load_callees(function)
-        return compile_or_load(signature)
-
-    dispatcher.compile = compile_after_callees
-    return dispatcher
-
-
 @contextmanager
-def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Calls `announce` once, if a kernel turns out not to be in the disk cache."""
+def watching_compilation(on_start: Callable[[], None], on_end: Callable[[], None]) -> Iterator[None]:
+    """Call back before and after numba compiles a function. A kernel from the cache causes no call.
+
+    The calls nest, since a function's callees are compiled along with it.
+    """
 
     class Listener(event.Listener):
         """An observer of numba's compilations."""
 
-        announced = False
-
         def on_start(self, _: event.Event) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
+            on_start()
 
         def on_end(self, _: event.Event) -> None:
-            pass
+            on_end()
 
     with event.install_listener("numba:compile", Listener()):
         yield

@@ -6,9 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 _CACHE_LINE = 64
 _MOST_ON_STACK = 2100  # elements
@@ -24,21 +22,17 @@ def aligned(shape: tuple[int, ...], kind: type, value: float = 0.0) -> Any:
 
 @intrinsic
 def _on_stack(_: Any, size: Any, kind: Any) -> Any:
-    array_type = types.Array(kind.instance_type, 1, "C")
+    """Reserve room for so many elements on the calling kernel's stack, and return a pointer to it."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        element = context.get_data_type(array_type.dtype)
-        data = builder.alloca(element, arguments[0])
-        stride = cgutils.intp_t(context.get_abi_sizeof(element))
-        data.align = _CACHE_LINE
-        array = context.make_array(array_type)(context, builder)
-        populate_array(array, data, shape=[arguments[0]], strides=[stride], itemsize=stride, meminfo=None)
-        return array._getvalue()
+        pointer = builder.alloca(context.get_value_type(kind.dtype), arguments[0])
+        pointer.align = _CACHE_LINE
+        return pointer
 
-    return array_type(types.int64, kind), emit
+    return types.CPointer(kind.dtype)(types.int64, kind), emit
 
 
 @numba.njit(inline="always")
 def scratch(size: int, kind: type) -> Any:
     """np.empty, but on the calling kernel's stack if it is small: never return it or call this in a loop."""
-    return _on_stack(size, kind) if size <= _MOST_ON_STACK else np.empty(size, kind)
+    return numba.carray(_on_stack(size, kind), size) if size <= _MOST_ON_STACK else np.empty(size, kind)

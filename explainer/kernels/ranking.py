@@ -5,10 +5,19 @@ Hot loops index with unsigned integers, which spares them numba's check for nega
 
 import numpy as np
 from numba import uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
-from explainer.kernels.simd import BLOCK, at_most, below, block_of, count_bits, load_block, smaller, store
+from explainer.kernels.simd import (
+    BLOCK,
+    at_most,
+    below,
+    block_of,
+    count_bits,
+    load_block,
+    smaller,
+    store,
+    trailing_zeros,
+)
 
 OVERRUN = 4
 """Entries beyond its count that `collect` may write to."""

@@ -18,6 +18,12 @@ WIDTH = 8
 BLOCK = 64
 
 _I32 = ir.IntType(32)
+_ELEMENTS = {
+    types.int32: _I32,
+    types.int64: ir.IntType(64),
+    types.float32: ir.FloatType(),
+    types.float64: ir.DoubleType(),
+}
 _Typed = tuple[Any, Callable[..., Any]]  # a signature, and what emits the code
 
 
@@ -35,13 +41,19 @@ class _VectorModel(models.PrimitiveModel):
     """The LLVM representation of a `Vector`."""
 
     def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.count))
+        super().__init__(manager, vector, ir.VectorType(_ELEMENTS[vector.dtype], vector.count))
 
 
 def _address(context: Any, builder: Any, array: types.Array, arguments: Any, kind: Any) -> Any:
-    element = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
-    return builder.bitcast(element, kind.as_pointer())
+    data = cgutils.create_struct_proxy(array)(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
+    """Emit a call of one of LLVM's own functions, and declare it if this is the first."""
+    kind = ir.FunctionType(result, [each.type for each in arguments])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, arguments)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: range | list[int]) -> Any:
@@ -96,10 +108,8 @@ def prefetch(_: Any, array: types.Array, position: Any) -> _Typed:
     """Start fetching a cache line, so that the waits for several overlap."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
         address = _address(context, builder, array, arguments, ir.IntType(8))
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _I32(0), _I32(3), _I32(1)])
 
     return types.none(array, types.int64), emit
 
@@ -196,10 +206,7 @@ successors = _window(1)
 @intrinsic
 def sqrt(_: Any, vector: Vector) -> _Typed:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), arguments
-        )
+        return _call(builder, f"llvm.sqrt.v{WIDTH}f64", arguments[0].type, arguments)
 
     return vector(vector), emit
 
@@ -230,3 +237,11 @@ def least(_: Any, vector: Vector) -> _Typed:
 @intrinsic
 def count_bits(_: Any, bits: Any) -> _Typed:
     return types.int64(types.int64), lambda context, builder, _, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def trailing_zeros(_: Any, bits: Any) -> _Typed:
+    """Return the position of the lowest set bit, or 64 if there is none."""
+    return types.int64(types.int64), lambda context, builder, _, arguments: builder.cttz(
+        arguments[0], ir.IntType(1)(0)
+    )

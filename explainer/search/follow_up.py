@@ -3,7 +3,7 @@
 import numpy as np
 
 from explainer.index.index import NeighbourIndex
-from explainer.kernels.compiled import Floats, in_place_kernel
+from explainer.kernels.compiled import Floats, kernel
 from explainer.search.candidates import best_blend, nearest_reachable_rows
 from explainer.search.obstacles import ReachableRows, reachable_rows
 from explainer.search.problem import LOWER, START, UPPER, Candidate, Problem, build_problem, snap
@@ -56,7 +56,7 @@ def quick_try(problem: Problem, goal: Goal) -> tuple[float, ReachableRows]:
     return score, reachable
 
 
-@in_place_kernel
+@kernel
 def _is_allowed(domains: Floats, point: Floats) -> bool:
     for f in range(len(point)):
         stays = point[f] == domains[START, f] < np.inf or np.isnan(point[f])

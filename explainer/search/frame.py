@@ -7,7 +7,7 @@ from explainer.index.graph import UNLISTED
 from explainer.index.handle import Handle, graph_of
 from explainer.index.lists import list_neighbours
 from explainer.index.scan import nearest_rows
-from explainer.kernels.compiled import Floats, Slots, in_place_kernel
+from explainer.kernels.compiled import Floats, Slots, kernel
 from explainer.search.problem import COST, LOWER, START, STEP, UPPER, Candidate, Problem, snap
 
 _OVERSHOOTS = (1.0, 1.01, 1.03, 1.1, 1.2, 1.5, 2.0)
@@ -80,7 +80,7 @@ class Frame:
         return Candidate(point, score)
 
 
-@in_place_kernel
+@kernel
 def _list_around(handle: Handle, rows: Slots, k: int) -> None:
     graph = graph_of(handle)
     for row in rows:

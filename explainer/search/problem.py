@@ -10,7 +10,7 @@ from explainer.index.graph import COUNT, HEAD, NUMERIC
 from explainer.index.handle import Handle, graph_of
 from explainer.index.index import NeighbourIndex
 from explainer.index.sketch import is_filled
-from explainer.kernels.compiled import Floats, in_place_kernel, inline_kernel, kernel
+from explainer.kernels.compiled import Floats, inline_kernel, kernel
 from explainer.limits import COST, LARGEST_FALL, LARGEST_RISE, MAX, MIN, STEP
 
 Mask = NDArray[np.bool_]
@@ -69,7 +69,7 @@ def distance(problem: Problem, point: Floats, with_costs: bool = False) -> float
     )
 
 
-@in_place_kernel
+@kernel
 def _distance(
     weights: Floats, numeric: int, x: Floats, point: Floats, domains: Floats, with_costs: bool
 ) -> float:
@@ -190,7 +190,7 @@ def _domains(limits: Floats, observed: Floats, x: Floats, numeric: int) -> Float
     return domains
 
 
-@in_place_kernel
+@kernel
 def snap(domains: Floats, f: int, value: float) -> float:
     """The allowed new value of feature f that is nearest to `value`."""
     step = domains[STEP, f]

@@ -23,7 +23,7 @@ first = kernel(lambda x: x[0])
 USE_THE_KERNEL = """
 from explainer.kernels import compiled, small
 
-with compiled.on_first_compile(lambda: print("compiled")):
+with compiled.watching_compilation(lambda: print("compiled"), lambda: None):
     small.first((1.0, 2.0))
 """
 ON_ANOTHER_PROCESSOR = """

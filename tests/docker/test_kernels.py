@@ -10,14 +10,14 @@ from tests.support.servers import DOCKER
 
 UNSEEN_KERNELS = """
 import gc, runpy, sys, threading
-from numba.core.registry import CPUDispatcher
+from numba.extending import is_jitted
 from monitor.engine.engine import Engine
 from monitor.service.preload import preload_kernels
 from tests.support.fleet import SETTINGS, readings
 
 gc.freeze = lambda: None  # which would hide the kernels from get_objects
 runpy.run_path(sys.argv[1], run_name="__main__")
-kernels = [each for each in gc.get_objects() if isinstance(each, CPUDispatcher)]
+kernels = [each for each in gc.get_objects() if is_jitted(each)]
 ahead = {kernel: len(kernel.signatures) for kernel in kernels}
 fleet = {"key": None, "categorical": ["sensor"]}
 methods = {"method": "closest"}, {"method": "dcfo", "fixed": ["a"]}
@@ -33,7 +33,7 @@ print([kernel.__name__ for kernel in kernels if len(kernel.signatures) > ahead[k
 
 AFTER_PRELOAD = """
 import gc, sys, threading
-from numba.core.registry import CPUDispatcher
+from numba.extending import is_jitted
 from monitor.engine.engine import Engine
 from monitor.service.preload import preload_kernels
 from tests.support.fleet import SETTINGS, readings
@@ -41,7 +41,7 @@ from tests.support.fleet import SETTINGS, readings
 gc.freeze = lambda: None
 monitor = Engine(**SETTINGS, method=sys.argv[1], fixed=["c"], feature={"b": {"step": 0.5}})
 preload_kernels(monitor.settings, threading.Event())
-ahead = {each: len(each.signatures) for each in gc.get_objects() if isinstance(each, CPUDispatcher)}
+ahead = {each: len(each.signatures) for each in gc.get_objects() if is_jitted(each)}
 assert any(monitor.process(row).alert for row in readings(150, sensors=1))
 for row in readings(300, sensors=3):
     monitor.process(row)

@@ -177,7 +177,7 @@ class ClosestSearch:
         d2 = np.empty(len(self._patch.rest2))
         measure(patch, frame.move(point) * frame.costs, d2)
         nearest = d2.argsort(kind="stable")[: self._frame.k]
-        return tie_factor(frame.problem.window.graph, patch.slots[nearest], d2[nearest])
+        return tie_factor(frame.problem.window.handle, patch.slots[nearest], d2[nearest])
 
     def _starts(self, patch: Patch, skip: int) -> Floats:
         """x itself, the rows whose surroundings reach nearest to it, and the normal rows that fit it best."""

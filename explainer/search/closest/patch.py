@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
-from explainer.index.graph import Graph
 from explainer.index.handle import Handle, graph_of
 from explainer.index.lof import EPSILON, lof_as_member
 from explainer.kernels.compiled import Floats, Slots, kernel
@@ -37,14 +36,15 @@ def build_patch(frame: Frame, rows: Slots) -> Patch:
     offsets = np.zeros((len(frame.free), padded))
     rest2 = np.full(padded, np.inf)
     offsets[:, : len(rows)], rest2[: len(rows)] = frame.locate(rows)
-    inner, lrd, approx_lof = _densities(index.graph, rows, frame.k)
+    inner, lrd, approx_lof = _densities(index.handle, rows, frame.k)
     box = np.array([frame.lower * frame.costs, frame.upper * frame.costs, 1 / frame.costs])
     slot_d2 = np.full(len(index.graph.rows), np.inf)
     return Patch(index.handle, rows, offsets, rest2, inner, lrd, approx_lof, box, slot_d2)
 
 
 @kernel
-def _densities(graph: Graph, rows: Slots, k: int) -> tuple[Floats, Floats, Floats]:
+def _densities(handle: Handle, rows: Slots, k: int) -> tuple[Floats, Floats, Floats]:
+    graph = graph_of(handle)
     neighbours = graph.neighbours
     distance2 = graph.distance2
     floor = graph.floor

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explainer.index.graph import Graph
+from explainer.index.handle import Handle, graph_of
 from explainer.index.lof import EPSILON
 from explainer.kernels.compiled import Floats, Slots, kernel
 
@@ -10,11 +10,12 @@ _TIED = 1e-9  # of a squared distance
 
 
 @kernel
-def tie_factor(graph: Graph, knn: Slots, near2: Floats) -> float:
+def tie_factor(handle: Handle, knn: Slots, near2: Floats) -> float:
     """About the largest factor by which another choice among ties could raise a point's score.
 
     knn and near2 are the point's neighbours and its squared distances to them.
     """
+    graph = graph_of(handle)
     neighbours = graph.neighbours
     distance2 = graph.distance2
     k = len(knn)
