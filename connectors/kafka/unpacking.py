@@ -1,4 +1,7 @@
-"""Unpacks a consumer's batches in a quarter of kafka-python's time, through that library's internals.
+"""Unpacks a consumer's batches through kafka-python's internals.
+
+A batch of 250 messages takes a third of the library's time, and one of 10 half. A batch of one message takes
+half as long again.
 
 The library still checks each batch, and passes over control batches and aborted transactions. It is shown
 every other batch as a single record, whose value is the list of the batch's messages.
