@@ -3,7 +3,7 @@ MINUTES ?= 10
 SEED ?= 1
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench broker chaos
+.PHONY: demo test test-quick lint docs bench broker chaos
 
 demo: .venv/.installed
 	@$(BIN)/inlier demo
@@ -12,6 +12,9 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/python docker/compile_kernels.py
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-quick: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not (kafka or service or browser or install)'
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check

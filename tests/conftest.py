@@ -1,9 +1,13 @@
+import inspect
 from collections.abc import Iterator
 
 import pytest
 
 from tests.support.broker import PROGRAMS, Broker
 from tests.support.programs import require_program
+
+_MARKERS = {"broker_programs": "kafka", "alertmanager": "service", "chromium": "browser"}
+"""The marker for the tests that use each of these fixtures and functions."""
 
 
 @pytest.fixture(scope="session")
@@ -23,5 +27,14 @@ def broker(broker_programs: None, tmp_path_factory: pytest.TempPathFactory) -> I
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
-        if "broker_programs" in getattr(item, "fixturenames", ()):
-            item.add_marker(pytest.mark.kafka)
+        for name in _names_used_by(item) & _MARKERS.keys():
+            item.add_marker(_MARKERS[name])
+
+
+def _names_used_by(item: pytest.Item) -> set[str]:
+    """Return a test's fixtures, and the global names in its code and in that of its module's fixtures."""
+    if not isinstance(item, pytest.Function):
+        return set()
+    functions = item.function, *(getattr(item.module, name, None) for name in item.fixturenames)
+    unwrapped = filter(inspect.isfunction, map(inspect.unwrap, filter(callable, functions)))
+    return {*item.fixturenames, *(name for function in unwrapped for name in function.__code__.co_names)}

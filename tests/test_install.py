@@ -12,6 +12,8 @@ from tests.support.programs import require_program
 
 ROOT = Path(__file__).parent.parent
 
+pytestmark = pytest.mark.install
+
 
 def run(*words, **options):
     done = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False, **options)

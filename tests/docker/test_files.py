@@ -1,6 +1,7 @@
 import re
 import subprocess
 
+import pytest
 import yaml
 
 from tests.support.programs import require_program
@@ -15,6 +16,7 @@ def succeeds(*command):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+@pytest.mark.service
 def test_compose_accepts_the_stack():
     succeeds(require_program("docker-compose", "docker-compose"), "-f", "compose.yaml", "config")
 
@@ -49,6 +51,7 @@ def test_grafana_is_pointed_at_prometheus_and_the_dashboard():
     assert source["jsonData"]["timeInterval"] == scraping["global"]["scrape_interval"]
 
 
+@pytest.mark.service
 def test_every_alert_rule_has_unit_tests_and_passes_them():
     promtool = require_program("promtool", "prometheus")
     succeeds(promtool, "check", "config", "prometheus/prometheus.yml")

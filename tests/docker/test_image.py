@@ -16,6 +16,8 @@ from tests.support.image import Image
 from tests.support.receiver import Receiver
 from tests.support.servers import DOCKER
 
+pytestmark = pytest.mark.install
+
 SMALL_KERNEL = """
 from explainer.kernels.compiled import kernel
 first = kernel(lambda x: x[0])
