@@ -55,7 +55,7 @@ class Feedback(_Model):
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
-        """Raises InputError, in words for the person who gave it."""
+        """Make feedback from these fields, or raise InputError in words for the person who gave it."""
         try:
             return cls(**given)
         except ValidationError as error:
@@ -110,7 +110,7 @@ class Receipt(_Model):
     is_last: bool = True  # feedback for all keys is applied to a few at a time, with a receipt for each time
 
     def log_entries(self) -> Iterator[dict[str, Any]]:
-        """One for each key that it was applied to, as `replay --feedback` reads them."""
+        """Yield an entry for each key that the feedback was applied to, as `replay --feedback` reads them."""
         given = self.feedback.model_dump(exclude_none=True)
         for place in self.places:
             where = {"partition": self.partition, "offset": self.offset}

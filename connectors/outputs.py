@@ -14,7 +14,7 @@ _NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?")
 
 
 def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> None:
-    """An output must be neither an input nor another output."""
+    """Raise InputError if an output is also an input or another output."""
     seen = [path for path in inputs if path and path != "-"]
     for path in filter(None, outputs):
         if os.path.exists(path) and not os.path.isfile(path):  # /dev/null, a pipe
@@ -31,7 +31,10 @@ def refuse_overwriting(inputs: list[str | None], outputs: list[str | None]) -> N
 
 
 def refuse_unwritable(outputs: list[str | None]) -> None:
-    """Checked before any is opened, so that a typo in one name does not empty the others."""
+    """Raise InputError if an output cannot be written.
+
+    Call it before any is opened, so that a typo in one name does not empty the others.
+    """
     for path in filter(None, outputs):
         folder = os.path.dirname(path) or "."
         if os.path.isdir(path):

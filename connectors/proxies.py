@@ -22,7 +22,10 @@ def proxy_for(url: str) -> str | None:
 
 
 def _is_in_listed_network(host: str, no_proxy: str) -> bool:
-    """Only a host that is written as an address can match: a name is not resolved for this."""
+    """Tell whether a host is in one of the networks of `no_proxy`.
+
+    Only a host that is written as an address can match: a name is not resolved for this.
+    """
     for entry in no_proxy.split(","):
         with suppress(ValueError):  # the host or the entry is a name
             if ip_address(host) in ip_network(entry.strip(), strict=False):

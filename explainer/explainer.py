@@ -44,7 +44,7 @@ class Explainer:
 
     @classmethod
     def from_sklearn(cls, model: Any, threshold: float | None = None) -> Self:
-        """From a fitted `LocalOutlierFactor`, with its table, its k and, by default, its threshold."""
+        """Make an explainer with a fitted `LocalOutlierFactor`'s table, k and, by default, threshold."""
         if not hasattr(model, "n_neighbors"):
             raise TypeError(f"expected a LocalOutlierFactor, not {type(model).__name__}")
         if not hasattr(model, "negative_outlier_factor_"):

@@ -10,7 +10,7 @@ from connectors.records import InputError
 
 
 def is_regular_file(path: str) -> bool:
-    """Unlike a pipe, it never pauses and can be read again."""
+    """Tell whether a path is an ordinary file, which unlike a pipe never pauses and can be read again."""
     return path != "-" and os.path.isfile(path)
 
 

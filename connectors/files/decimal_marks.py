@@ -31,7 +31,10 @@ def decimal_marks(
 
 
 def _holds_numbers(cells: list[str]) -> bool:
-    """A "1,5" among notes proves nothing."""
+    """Tell whether at least half of a column's first values are numbers.
+
+    A "1,5" among notes proves nothing.
+    """
     written = [cell for cell in cells[:50] if cell.lower() not in MISSING_WORDS]
     return 2 * sum(map(is_number, written)) >= len(written)
 
@@ -44,7 +47,10 @@ def _mark(
     separator: str,
     context: ReadContext,
 ) -> Mark:
-    """`own` are the marks that this column proves, and `in_file` those that any column does."""
+    """Choose one column's decimal mark.
+
+    `own` are the marks that this column proves, and `in_file` those that any column does.
+    """
     if len(own) == 1:
         return next(iter(own))
     doubtful = list(filter(is_ambiguous, cells)) if _holds_numbers(cells) else []

@@ -56,7 +56,10 @@ def _head(blocks: Iterator[list[str]], header_line: int) -> list[str]:
 
 
 def _holds_readings(line: str) -> bool:
-    """A guess, before the separator is known: a quarter of it is digits, or it ends in a number."""
+    """Guess whether a line holds readings, before the separator is known.
+
+    It does if a quarter of it is digits, or it ends in a number.
+    """
     return 4 * sum(map(str.isdigit, line)) >= len(line) > 0 or any(
         kind_of(line.rpartition(separator)[2].strip()) == "number" for separator in ",;\t"
     )
@@ -93,7 +96,7 @@ class _RowReader:
         return self._records(columns) if columns else self._read_each(lines)
 
     def _regular_columns(self, lines: list[str]) -> _Columns | None:
-        """None unless every line is a row of data with the usual width."""
+        """Split the lines into columns, or return None unless each is a row of data with the usual width."""
         separator = self._dialect.separator
         width = self._dialect.width
         named = len(self._dialect.names)
@@ -135,7 +138,10 @@ class _RowReader:
         yield from self._records(list(zip(*run, strict=True)))
 
     def _cells(self, line: str) -> list[str] | Refused | None:
-        """None for what is no row: a blank, a comment, or the header again where files were joined."""
+        """Split a line into its cells, or refuse it.
+
+        Return None for what is no row: a blank, a comment, or the header again where files were joined.
+        """
         dialect = self._dialect
         named = len(self._dialect.names)
         if line == TOO_LONG:

@@ -71,7 +71,10 @@ def _best_split(lines: list[str], context: ReadContext) -> tuple[str, TableSampl
 
 
 def _sample(lines: list[str], separator: str, context: ReadContext) -> TableSample:
-    """A comment is read without its mark, since numpy writes the names as one."""
+    """Split the first rows with this separator.
+
+    A comment is read without its mark, since numpy writes the names as one.
+    """
     rows = []
     number = 1
     size = 0
@@ -92,7 +95,10 @@ def _sample(lines: list[str], separator: str, context: ReadContext) -> TableSamp
 
 
 def _rank(sample: TableSample, separator: str, context: ReadContext) -> tuple[bool, ...]:
-    """The earliest of the separators wins a tie."""
+    """Rate how well a separator splits the sample, the higher the better.
+
+    The earliest of the separators wins a tie.
+    """
     splits = sample.width > 1 or (separator == ONE_COLUMN and sample.regular)
     headers = sample.headers(context.columns.names) if splits and sample.rows else []
     named = any(len(_respaced(row.cells, sample)) >= sample.least_names for row in headers)
@@ -102,7 +108,10 @@ def _rank(sample: TableSample, separator: str, context: ReadContext) -> tuple[bo
 
 
 def _respaced(names: list[str], sample: TableSample) -> list[str]:
-    """Some loggers put spaces between the names, and tabs between the values."""
+    """Split a header of one cell at its spaces, if that gives a name for each column.
+
+    Some loggers put spaces between the names, and tabs between the values.
+    """
     words = names[0].split() if len(names) == 1 else ()
     return list(words) if len(words) == sample.least_names > 1 else names
 
@@ -132,7 +141,7 @@ def _header(sample: TableSample, context: ReadContext) -> Row | None:
 
 
 def _data_rows(sample: TableSample, header: Row | None, context: ReadContext) -> list[Row]:
-    """Without the titles, the header and the units."""
+    """Return the sample's rows without the titles, the header and the units."""
     if header:
         data = [row for row in sample.rows if row.line > header.line]
         while data and sample.holds_units(data[0].cells):
@@ -148,7 +157,10 @@ def _data_rows(sample: TableSample, header: Row | None, context: ReadContext) ->
 
 
 def _first_of_full_width(sample: TableSample) -> int:
-    """Without a header, a title is what has text in its first cell alone, or too few cells for a row."""
+    """Return the position of the first row that is no title, in a file without a header.
+
+    A title is what has text in its first cell alone, or too few cells for a row.
+    """
     for at, (_, cells) in enumerate(sample.rows[: sample.first_data]):
         if kind_of(cells[0]) != "text" or (len(cells) == sample.width and filled_width(cells) > 2):
             return at

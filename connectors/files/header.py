@@ -41,7 +41,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def filled_width(cells: list[str]) -> int:
-    """Without the empty cells at the end."""
+    """Count a row's cells, without the empty ones at the end."""
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
 
 
@@ -126,20 +126,26 @@ class TableSample:
         return whole and bool(self._timed) and all(kind_of(cells[c]) == "text" for c in self._timed)
 
     def _repeats_a_label(self, cells: list[str]) -> bool:
-        """A sensor's name in its own column marks a row as data, whatever is wrong with its numbers."""
+        """Tell whether a row has a label that the body has in the same column, such as a sensor's name.
+
+        That marks a row as data, whatever is wrong with its numbers.
+        """
         return len(cells) == self.width and any(
             kind == "text" and cells[column] and any(row[column] == cells[column] for row in self.body)
             for column, kind in enumerate(self.kinds)
         )
 
     def _counts_columns(self, cells: list[str]) -> bool:
-        """0,1,2 over readings with decimals: the names that pandas gives."""
+        """Tell whether a row is 0,1,2 over readings with decimals: the names that pandas gives."""
         names = cells[1:] if cells[0] == "" else cells
         counts = len(names) > 1 and names == [str(number) for number in range(len(names))]
         return counts and any("." in cell for row in self.body for cell in row)
 
     def _has_numbers_for_names(self, cells: list[str]) -> bool:
-        """As in id,400,410,420: a word over a column of numbers, and distinct whole numbers."""
+        """Tell whether a row is a header such as id,400,410,420.
+
+        That is a word over a column of numbers, and distinct whole numbers.
+        """
         if len(cells) != self.width or len(set(cells)) < len(cells) or self._repeats_a_label(cells):
             return False
         kinds = list(map(kind_of, cells))

@@ -17,7 +17,10 @@ _LINES_A_BLOCK = 1000
 
 
 def starts_influx_table(line: str) -> bool:
-    """Annotations without quotes are comments, so that the header is the first line after them."""
+    """Tell whether a line is the header or a quoted annotation of InfluxDB's CSV.
+
+    Annotations without quotes are comments, so that the header is the first line after them.
+    """
     return bool(_HEADER.match(line) or line.startswith(('"#group",', '"#datatype","string","long"')))
 
 

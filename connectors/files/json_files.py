@@ -71,7 +71,7 @@ def read_lines(
 
 
 def read_values(texts: Iterator[str], context: ReadContext) -> Iterator[Record | Rejection]:
-    """Arrays of any length, or objects that each spread over several lines."""
+    """Yield the records of JSON arrays of any length, or of objects that each spread over several lines."""
     by_array = groupby(_ValueSplitter(texts, context), key=itemgetter(1))
     items = (
         item
@@ -174,7 +174,7 @@ class _ValueSplitter:
         self._at = len(self._buffer)
 
     def _next_character(self) -> str:
-        """The first after any spaces, commas and comments; empty at the end of the file."""
+        """Skip any spaces, commas and comments, and return the next character; empty at the file's end."""
         while True:
             between = _BETWEEN.match(self._buffer, self._at)
             assert between
@@ -187,7 +187,7 @@ class _ValueSplitter:
                 return "" if self._buffer.startswith(COMMENT, self._at) else character
 
     def _value(self) -> str | None:
-        """None if it is over the limit."""
+        """Read the text of the next JSON value, or return None if it is over the size limit."""
         while True:
             try:
                 end = self._scan(self._buffer, self._at)[1]

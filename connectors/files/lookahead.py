@@ -48,7 +48,10 @@ class Lookahead:
 
 
 def require_fields(lookahead: Lookahead, context: ReadContext) -> None:
-    """Where there is no header, a name is unknown only if no record has it."""
+    """Raise InputError if a setting names a field that the file lacks.
+
+    Where there is no header, a name is unknown only if no record has it.
+    """
     present: dict[str, None] = {}
     for record in lookahead.ahead() if context.columns.required else ():
         if not present.keys() >= record.fields.keys():
@@ -61,7 +64,7 @@ def require_fields(lookahead: Lookahead, context: ReadContext) -> None:
 
 
 def choose_time_reader(lookahead: Lookahead, context: ReadContext) -> TimeReader | None:
-    """None if no field is named as the time."""
+    """Return a reader that fits the file's times, or None if no field is named as the time."""
     if not context.columns.time:
         return None
     reader = TimeReader(context.columns.time, context.values.time_format, context.columns.zone)
@@ -88,7 +91,10 @@ def _date_order(lookahead: Lookahead, reader: TimeReader, first: object, context
 
 
 def _refuse_doubtful_number(first: float | str, context: ReadContext) -> None:
-    """As Unix time, either of these would pass for a day in the 1970s."""
+    """Raise InputError if the first time may be a spreadsheet's count of days, or a date such as 20260303.
+
+    As Unix time, either of these would pass for a day in the 1970s.
+    """
     if isinstance(first, int | float) and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]:
         raise context.error(
             f"the time {first} could be a spreadsheet's count of days, or seconds; "

@@ -10,7 +10,7 @@ from connectors.records import MAX_NAME_LENGTH, excerpt, long_name
 def column_names(
     header: Row | None, data: list[Row], width: int, lines: list[str], separator: str, context: ReadContext
 ) -> list[str | None]:
-    """None for a column that is left out. `width` is that of the usual row."""
+    """Return each column's name, or None for one that is left out. `width` is that of the usual row."""
     full = [row for row in data if len(row.cells) == width]
     filled = max((filled_width(row.cells) for row in full), default=0)
     written = header.cells[: filled_width(header.cells)] if header else []
@@ -31,7 +31,7 @@ def column_names(
 
 
 def _distinct(written: list[str], context: ReadContext) -> list[str]:
-    """A name that is empty or taken gets its column's number."""
+    """Make the columns' names distinct: one that is empty or taken gets its column's number."""
     names: dict[str, None] = {}
     for column, name in enumerate(written, 1):
         if len(name) > MAX_NAME_LENGTH:
@@ -48,7 +48,10 @@ def _distinct(written: list[str], context: ReadContext) -> list[str]:
 
 
 def _has_row_names(rows: list[Row], lines: list[str], separator: str) -> bool:
-    """R writes a name before each row, and none for that column. A decimal comma also adds a cell."""
+    """Tell whether each row starts with a name for itself.
+
+    R writes a name before each row, and none for that column. A decimal comma also adds a cell.
+    """
     if separator == "," and not any("." in cell for row in rows for cell in row.cells[1:]):
         return all(lines[row.line - 1].startswith('"') for row in rows) and _counts_rows(rows)
     quoted = all(lines[row.line - 1].startswith('"') for row in islice(rows, 20))

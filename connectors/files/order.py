@@ -96,7 +96,7 @@ def _watched(items: Iterable[Record | Rejection], direction: _Direction, context
 
 
 def _sorted(items: Items, direction: _Direction, backwards: bool, context: ReadContext) -> Items:
-    """A row without a time stays beside the row above it."""
+    """Yield the items in order of time. A row without a time stays beside the row above it."""
     sorter = Sorter()
     latest = math.inf if backwards else -math.inf
     damage = None

@@ -27,7 +27,10 @@ def read_records(
 
 
 def _stages(context: ReadContext) -> Iterator[Items]:
-    """A generator of one iterator: the file is opened when it is first read, and rows pass no Python code."""
+    """Yield one iterator, that of the file's items.
+
+    As a generator, it opens the file when that is first read, and rows pass no Python code.
+    """
     quiet = context._replace(notify=lambda _: None)
     reopen = (lambda: open_items(quiet)[0]) if context.is_regular_file else None
     items, has_header = open_items(context)

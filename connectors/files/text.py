@@ -33,7 +33,7 @@ _WESTERN = re.compile("[\xa0-\xff\u20ac\u2013\u2014\u2018\u2019\u201c\u201d\u203
 
 
 def _keep_bytes(error: UnicodeError) -> tuple[str, int]:
-    """Like surrogateescape, which fails on the low bytes of UTF-16."""
+    """Keep undecodable bytes as surrogates, like surrogateescape, which fails on the low bytes of UTF-16."""
     assert isinstance(error, UnicodeDecodeError)
     return "".join(chr(0xDC00 + byte) for byte in error.object[error.start : error.end]), error.end
 
@@ -90,7 +90,7 @@ class _BlockStream(io.RawIOBase):
 
 
 def text_blocks(start: bytes, blocks: Iterable[bytes], context: ReadContext) -> Iterator[str]:
-    """Every kind of line end becomes a line feed."""
+    """Decode blocks of bytes to text, in which every kind of line end becomes a line feed."""
     encoding = _declared_encoding(start) or context.file.encoding or _wide_encoding(start)
     decoder = codecs.getincrementaldecoder(encoding or "utf-8")("inlier.keep")
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
@@ -120,7 +120,10 @@ def _declared_encoding(start: bytes) -> str | None:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    """Without a mark, UTF-16 shows in the zero that goes with each digit."""
+    """Return the kind of UTF-16 that a file without a mark is in, or None.
+
+    It shows in the zero that goes with each digit.
+    """
     even = start[:200:2].count(0)
     odd = start[1:200:2].count(0)
     if max(even, odd) > len(start[:200]) / 4 and min(even, odd) < max(even, odd) / 4:
@@ -129,7 +132,10 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _as_western(match: re.Match[str]) -> str:
-    """Western text has a lone ° or é among plain letters. Other scripts come in runs, and stay damaged."""
+    """Decode a run of damaged text as cp1252, if it then looks Western.
+
+    Western text has a lone ° or é among plain letters. Other scripts come in runs, and stay damaged.
+    """
     if DAMAGED.search(run := match[0]):
         with suppress(UnicodeError):
             if _WESTERN.fullmatch(decoded := run.encode(errors="surrogateescape").decode("cp1252")):

@@ -59,7 +59,10 @@ class Cluster:
         return self._connect(KafkaAdminClient, {})
 
     def consumer(self, **config: Any) -> KafkaConsumer:
-        """Reads committed records only, commits nothing by itself, and may be polled briefly."""
+        """Connect a consumer.
+
+        It reads committed records only, commits nothing by itself, and may be polled briefly.
+        """
         defaults = {
             "isolation_level": "read_committed",
             "enable_auto_commit": False,
@@ -70,7 +73,7 @@ class Cluster:
         return patch_consumer(self._connect(KafkaConsumer, defaults | config))
 
     def producer(self, **config: Any) -> KafkaProducer:
-        """Its queue has no limit, so flush it regularly."""
+        """Connect a producer. Its queue has no limit, so flush it regularly."""
         defaults = {
             "acks": "all",
             "compression_type": None if self.options.compression == "none" else self.options.compression,
@@ -93,14 +96,17 @@ class Cluster:
             network.drop_stalled(None if newly_departed else departed)
 
     def report_silent(self, address: str) -> None:
-        """A broker did not answer. Whatever else waits for it is sent again, elsewhere if possible."""
+        """Resend whatever else waits for a broker that did not answer, elsewhere if possible."""
         with self._lock:
             networks = list(self._networks)
         for network in networks:
             network.drop_stalled({address})
 
     def _connect(self, kind: Callable[..., _Client], config: dict[str, Any]) -> _Client:
-        """Addresses are tried in turn: given several, kafka-python spends all its time on a frozen one."""
+        """Connect a client of this kind, trying until the time is up.
+
+        Addresses are tried in turn: given several, kafka-python spends all its time on a frozen one.
+        """
         config = self._config | config
         started = time.monotonic()
         while True:
@@ -121,7 +127,7 @@ class Cluster:
     def _connect_to(
         self, address: str, kind: Callable[..., _Client], config: dict[str, Any], causes: list[BaseException]
     ) -> _Client | None:
-        """None, with the reasons in `causes`, if that fails."""
+        """Connect a client through one address. If that fails, return None, with the reasons in `causes`."""
         try:
             client, network = construct(
                 kind, causes, lambda: self._last_good, **config, bootstrap_servers=[address]
@@ -140,7 +146,10 @@ class Cluster:
         return client
 
     def _addresses(self) -> list[str]:
-        """The last good one first, and last those that have left the cluster or failed most recently."""
+        """Return the brokers' addresses in the order in which to try them.
+
+        The last good one is first, and last are those that have left the cluster or failed most recently.
+        """
         with self._lock:
             others = sorted(
                 [*self.options.brokers, *self._members],
@@ -156,7 +165,7 @@ class Cluster:
 
 
 def _explain_failure(causes: Sequence[BaseException]) -> str:
-    """What the first attempt met with. Later ones are cut short by the deadline."""
+    """Say why a connection failed, from its first attempt. Later ones are cut short by the deadline."""
     if unavailable := [each for each in causes if isinstance(each, CredentialsUnavailable)]:
         return unavailable[-1].reason  # the first ones only say that the answer is awaited
     cause = causes[0]

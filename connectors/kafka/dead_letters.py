@@ -13,7 +13,10 @@ _HEADER_FRAMING = 10
 
 
 def dead_letter(message: ConsumerRecord, rejections: Sequence[Rejection], topic: Topic) -> Outgoing:
-    """One letter for a message, however many of its records were rejected; the first gives the reason."""
+    """Make a message's one dead letter, however many of its records were rejected.
+
+    The first rejection gives the reason.
+    """
     notes = {
         "reason": rejections[0].reason,
         "detail": rejections[0].detail.encode(errors="replace")[:_DETAIL_BYTES].decode(errors="ignore"),

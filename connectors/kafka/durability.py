@@ -8,7 +8,7 @@ from connectors.kafka.topics import MIN_IN_SYNC, UNCLEAN_ELECTION, Topic
 
 
 def durability_warning(topic: Topic, source: Topic, brokers: str) -> str | None:
-    """In what the topic is less durable than the input topic `source`, with the command that mends it."""
+    """Say how the topic is less durable than the input topic `source`, with the command that mends it."""
     server = f"--bootstrap-server {shlex.quote(brokers)}"
     shortfalls: list[str] = []
     commands: list[str] = []
@@ -30,7 +30,10 @@ def durability_warning(topic: Topic, source: Topic, brokers: str) -> str | None:
 
 
 def _weaker_settings(topic: Topic, source: Topic) -> list[str]:
-    """A setting that the user may not read is not judged."""
+    """Name the topic's settings that are weaker than those of `source`.
+
+    A setting that the user may not read is not judged.
+    """
     own = topic.settings
     wanted = source.settings
     weak = []
@@ -42,7 +45,10 @@ def _weaker_settings(topic: Topic, source: Topic) -> list[str]:
 
 
 def _reassignment(topic: Topic, source: Topic) -> str:
-    """Each partition keeps its replicas, and gains others on the brokers of an input partition."""
+    """Return the JSON plan that gives a topic as many replicas as `source`.
+
+    Each partition keeps its replicas, and gains others on the brokers of an input partition.
+    """
     partitions = []
     for number, (own, model) in enumerate(zip(topic.replicas, cycle(source.replicas))):
         replicas = list(islice(dict.fromkeys([*own, *model]), max(source.replication, len(own))))

@@ -46,7 +46,7 @@ def as_message(topic: str, content: Request | Receipt) -> Outgoing:
 
 
 def parse_messages(messages: Iterable[ConsumerRecord]) -> Iterator[Request | Receipt]:
-    """Whatever else has been written to the topic is passed over."""
+    """Yield the requests and the receipts, and pass over whatever else has been written to the topic."""
     for message in messages:
         with suppress(ValidationError):
             yield _MESSAGE.validate_json(message.value or b"")
@@ -84,7 +84,7 @@ class FeedbackTopic:
         return _reply(request, receipts)
 
     def receipts(self) -> Iterator[Receipt]:
-        """All that have been committed, oldest first."""
+        """Yield all the receipts that have been committed, oldest first."""
         with self._admin() as admin, self._cluster.consumer(fetch_max_wait_ms=10) as consumer:
             first = self._find(admin, OffsetSpec.EARLIEST)
             end = self._find(admin, OffsetSpec.LATEST, stable=True)

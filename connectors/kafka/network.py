@@ -57,7 +57,10 @@ class Network(KafkaNetClient):
         self._manager.least_loaded_node = self._any_broker
 
     def await_ready(self, node_id: Any, timeout_ms: float = 30_000) -> bool:
-        """The producer expects False. If this raises, it forgets the request, and its commit never ends."""
+        """Wait until a broker is ready, and return False if it cannot be reached.
+
+        The producer expects False. If this raises, it forgets the request, and its commit never ends.
+        """
         try:
             return bool(super().await_ready(node_id, timeout_ms))
         except (KafkaConnectionError, UnknownBrokerIdError):
@@ -86,7 +89,7 @@ class Network(KafkaNetClient):
         return bool(time.monotonic() - waiting_since > _STALLED_SECONDS)
 
     def _any_broker(self) -> Any:
-        """For a request that any broker can answer: one that has just answered, if it is free."""
+        """Pick a broker for a request that any can answer: one that has just answered, if it is free."""
         address = self._preferred()
         for broker in self.cluster.brokers():
             if join_address(broker.host, broker.port) != address or self.connection_delay(broker.node_id):
@@ -150,7 +153,10 @@ def send_request(admin: KafkaAdminClient, request: Any, broker: int | None, seco
 def request_offsets(
     admin: KafkaAdminClient, wanted: Mapping[TopicPartition, OffsetSpec], isolation: str, seconds: float
 ) -> Any:
-    """As `list_partition_offsets`, whose own time-out does not cover a leader that is silent."""
+    """Ask for the partitions' offsets, and wait at most so many seconds.
+
+    It is as `list_partition_offsets`, whose own time-out does not cover a leader that is silent.
+    """
     manager = admin._manager
     answer = manager.call_soon(admin._async_list_partition_offsets, wanted, isolation, 1000)
     return manager.run(manager.wait_for, answer, seconds * 1000)

@@ -52,7 +52,10 @@ class StateReader:
         self._consumer.close()
 
     def offsets(self, partition: TopicPartition) -> Offsets:
-        """Not until any transaction that is about to change the committed offset has ended."""
+        """Return a partition's committed, first and end offsets.
+
+        It gives none until any transaction that is about to change the committed offset has ended.
+        """
         try:
             committed = self._consumer.committed(partition, metadata=True, timeout_ms=_OFFSET_WAIT_MS)
         except KafkaTimeoutError:

@@ -42,7 +42,10 @@ def broker_context(options: KafkaOptions) -> ssl.SSLContext:
 
 
 def issuer_context(options: KafkaOptions) -> ssl.SSLContext:
-    """It also trusts the system's authorities: private brokers may use a public identity provider."""
+    """Make the TLS context for requests to an identity provider.
+
+    It also trusts the system's authorities: private brokers may use a public identity provider.
+    """
     context = _verifying_context(options)
     context.load_default_certs()
     return context

@@ -108,7 +108,7 @@ def find_topic(admin: KafkaAdminClient, name: str) -> Topic | None:
 
 
 def may_write(admin: KafkaAdminClient, name: str) -> bool:
-    """True also if the cluster does not say."""
+    """Tell whether the user may write to a topic. It is True also if the cluster does not say."""
     (found,) = admin.describe_topics([name])
     allowed = found.get("authorized_operations")
     return not allowed or "WRITE" in allowed
@@ -125,7 +125,7 @@ def grow_topic(admin: KafkaAdminClient, topic: Topic, partitions: int) -> Topic:
 
 
 def _create(admin: KafkaAdminClient, spec: TopicSpec) -> None:
-    """With as many of the settings as the cluster takes."""
+    """Create a topic, with as many of the settings as the cluster takes."""
     layout = _choose_layout(admin, spec)
     durable = {**spec.required, **layout.settings}
     choices = [durable | dict(spec.preferred), durable, dict(spec.required)]
@@ -167,7 +167,10 @@ def _choose_layout(admin: KafkaAdminClient, spec: TopicSpec) -> _Layout:
 
 
 def _find_defaults(admin: KafkaAdminClient, spec: TopicSpec) -> _Layout:
-    """By a dry run. A number that the cluster does not tell is -1, which asks it for its default."""
+    """Find the cluster's defaults for a new topic, by a dry run.
+
+    A number that the cluster does not tell is -1, which asks it for its default.
+    """
     request = _Layout(spec.partitions or -1, -1, spec.required)
     try:
         answer = _request_creation(admin, spec.name, request, dry=True)

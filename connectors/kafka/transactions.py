@@ -50,7 +50,10 @@ def fence(admin: KafkaAdminClient, transactional_id: str) -> None:
 def list_offsets(
     admin: KafkaAdminClient, partitions: Collection[TopicPartition], which: OffsetSpec, stable: bool = False
 ) -> dict[TopicPartition, int]:
-    """With `stable`, a partition's latest offset is where its oldest open transaction begins."""
+    """Return the earliest or the latest offset of each partition.
+
+    With `stable`, a partition's latest offset is where its oldest open transaction begins.
+    """
     isolation = "read_committed" if stable else "read_uncommitted"
     try:
         found = request_offsets(admin, dict.fromkeys(partitions, which), isolation, _ANSWER_SECONDS)

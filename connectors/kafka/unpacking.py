@@ -21,7 +21,10 @@ _UNKNOWN_SIZES = -1, -1, -1
 
 
 def unpack_whole_batches(consumer: KafkaConsumer) -> None:
-    """A poll may then go over its limit of records by a batch. The messages' sizes are not filled in."""
+    """Make a consumer unpack each batch in one go.
+
+    A poll may then go over its limit of records by a batch. The messages' sizes are not filled in.
+    """
     consumer._fetcher.PartitionRecords = _PartitionRecords
 
 
@@ -84,7 +87,10 @@ class _WholeBatch:
 
 
 def _unpack(batch: DefaultRecordBatch, partition: TopicPartition) -> list[ConsumerRecord]:
-    """A message is its length, attributes, time, offset, key, value and headers; all numbers are varints."""
+    """Return a batch's messages.
+
+    A message is its length, attributes, time, offset, key, value and headers; all numbers are varints.
+    """
     iter(batch)  # which decompresses it
     data = bytes(batch._buffer)
     at = batch._pos

@@ -43,7 +43,9 @@ def _keep_finished_joins(consumer: KafkaConsumer) -> None:
 
 
 def _wake_resumed_partitions(consumer: KafkaConsumer) -> None:
-    """A partition that is paused midway through a fetch, and resumed, would starve.
+    """Make a consumer go back to a partition that was paused midway through a fetch, and resumed.
+
+    Otherwise it would starve.
 
     Its parked records are taken up only if a poll begins with no current fetch. A used-up fetch counts
     as one, and while other partitions have a backlog there always is one.
@@ -65,7 +67,10 @@ def _wake_resumed_partitions(consumer: KafkaConsumer) -> None:
 
 @cache  # once: it changes the class
 def _tolerate_binary_header_names() -> None:
-    """Brokers accept a header name that is not UTF-8, and no consumer would get past its record."""
+    """Let consumers read a record with a header name that is not UTF-8.
+
+    Brokers accept a header name that is not UTF-8, and no consumer would get past its record.
+    """
     read = DefaultRecordBatch._read_msg
 
     def read_leniently(batch: DefaultRecordBatch) -> Any:
@@ -91,7 +96,10 @@ class _LenientBytes(bytearray):
 
 @cache  # once: it changes the class
 def _tolerate_empty_control_batches() -> None:
-    """The log cleaner can leave a transaction's marker without its record, which the client takes unasked."""
+    """Let consumers read past a control batch that has no record.
+
+    The log cleaner can leave a transaction's marker without its record, which the client takes unasked.
+    """
     is_abort = Fetcher.PartitionRecords._contains_abort_marker
 
     def is_abort_unless_empty(records: Any, batch: DefaultRecordBatch) -> bool:
@@ -102,7 +110,10 @@ def _tolerate_empty_control_batches() -> None:
 
 @cache  # once: it changes the classes
 def keep_last_answers() -> None:
-    """A broker hangs up as it refuses a client, and an answer read with the hang-up is dropped."""
+    """Make clients deliver the answer that comes just before a hang-up.
+
+    A broker hangs up as it refuses a client, and an answer read with the hang-up is dropped.
+    """
     for transport in KafkaTCPTransport, KafkaSSLTransport:
         _deliver_before_hang_up(transport)
 
@@ -119,7 +130,10 @@ def _deliver_before_hang_up(transport: type[KafkaTCPTransport]) -> None:
 
 @cache  # once: it changes the classes
 def receive_in_large_pieces() -> None:
-    """The client reads 4 KB at a time, and after each read waits for the GIL that a busy worker holds."""
+    """Make clients read from their sockets in large pieces.
+
+    The client reads 4 KB at a time, and after each read waits for the GIL that a busy worker holds.
+    """
     for transport in KafkaTCPTransport, KafkaSSLTransport:
         _widen_reads(transport)
 

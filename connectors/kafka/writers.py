@@ -37,7 +37,7 @@ class Writer(Protocol):
         """Undo what the partition's last owner left half done. Any thread may call this, and retry it."""
 
     def release(self, partition: int) -> None:
-        """The partition has gone to another worker."""
+        """Give up what is held for a partition that has gone to another worker."""
 
     def commit(self, commit: Commit) -> None: ...
 
@@ -157,7 +157,10 @@ def _batching(topics: Sequence[Topic]) -> dict[str, Any]:
 
 
 def _run_with_timeout(step: Callable[[], None], check: Callable[[], None]) -> None:
-    """kafka-python's transactional calls have no time-out, so they run on a thread that can be left."""
+    """Run a step, and raise Interrupted if it takes too long.
+
+    kafka-python's transactional calls have no time-out, so they run on a thread that can be left.
+    """
     outcome: Future[None] = Future()
 
     def run() -> None:

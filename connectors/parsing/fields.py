@@ -29,7 +29,7 @@ class MissingValues:
 
 
 def normalise(record: Record, columns: Columns, missing: MissingValues) -> Record:
-    """With names as the settings spell them, and None for each missing value."""
+    """Return the record with names as the settings spell them, and None for each missing value."""
     fields = record.fields
     if not fields.keys() >= columns.names and (respelled := columns.respellings(fields)):
         # A record that lacks its T may still have a t, and in physics those differ.

@@ -35,7 +35,7 @@ _TYPESET |= {code: unicodedata.normalize("NFKC", chr(code)) for code in range(0x
 
 
 def read_number(text: str, mark: Mark) -> int | float | None:
-    """None if the text is not a number with this decimal mark; infinite if it is too large."""
+    """Read a number with this decimal mark. Return None if it is none, and infinity if it is too large."""
     if len(text) > _LONGEST:
         return None
     if mark == "comma" or not _JSON_NUMBER.fullmatch(text):
@@ -58,7 +58,10 @@ def is_number(text: str) -> bool:
 
 
 def is_ambiguous(text: str) -> bool:
-    """1,234 and 1.234 are each a little over one in some countries, and over a thousand in others."""
+    """Tell whether a number can be read with either decimal mark.
+
+    1,234 and 1.234 are each a little over one in some countries, and over a thousand in others.
+    """
     return _EITHER.fullmatch(_plain(text)) is not None
 
 

@@ -86,7 +86,7 @@ def format_time(seconds: float | None) -> str | None:
 
 
 def time_fields(setting: str) -> list[str]:
-    """--time and --key name one field, or several with commas between them."""
+    """Split the value of --time or --key, which names one field or several with commas between them."""
     return [part.strip() for part in setting.split(",")] if "," in setting else [setting]
 
 
@@ -145,7 +145,10 @@ def _seconds(value: object, time_format: str | None, zone: tzinfo | None) -> flo
 
 
 def _names_utc(pattern: str, value: object) -> bool:
-    """strptime gives no zone for a literal Z, nor for the UTC that %Z matches."""
+    """Tell whether a time is written as UTC although its pattern has no %z.
+
+    strptime gives no zone for a literal Z, nor for the UTC that %Z matches.
+    """
     return "%z" not in pattern and str(value).endswith(("Z", "UTC", "GMT"))
 
 
@@ -193,7 +196,7 @@ def _moment(text: str, time_format: str | None) -> datetime:
 
 
 def _date(match: re.Match[str], time_format: str | None) -> tuple[int, int, int]:
-    """Year, month and day."""
+    """Return the year, the month and the day of a matched date."""
     a = match["a"]
     b = match["b"]
     c = match["c"]

@@ -22,7 +22,7 @@ class AvroReader:
     """A decoder of the data written with one schema."""
 
     def __init__(self, schema: Any, referenced: Sequence[Any] = ()) -> None:
-        """Each referenced schema must come after those that it refers to itself."""
+        """Parse a schema. Each referenced schema must come after those that it refers to itself."""
         named_types: dict[str, Any] = {}
         for other in referenced:
             fastavro.parse_schema(_for_reading(other), named_types)
@@ -69,7 +69,10 @@ def _for_reading(schema: Any) -> Any:
 
 
 def _has_valid_logical_type(schema: dict[str, Any]) -> bool:
-    """Avro's specification has readers ignore a logical type that is not valid."""
+    """Tell whether a schema has a valid logical type.
+
+    Avro's specification has readers ignore a logical type that is not valid.
+    """
     logical_type = schema.get("logicalType")
     if logical_type != "decimal":
         return isinstance(logical_type, str)
@@ -82,7 +85,10 @@ def _has_valid_logical_type(schema: dict[str, Any]) -> bool:
 
 
 def _or_base_value(convert: _LogicalReader) -> _LogicalReader:
-    """A value that its logical type cannot hold, such as an empty uuid, stays as it was written."""
+    """Make a logical type's reader lenient.
+
+    A value that its logical type cannot hold, such as an empty uuid, stays as it was written.
+    """
 
     def read(value: Any, writer_schema: Any, reader_schema: Any) -> Any:
         try:
@@ -94,7 +100,10 @@ def _or_base_value(convert: _LogicalReader) -> _LogicalReader:
 
 
 def _register_lenient_logical_types() -> None:
-    """Under names of their own, so that other users of fastavro in this process see no change."""
+    """Register a lenient reader for each of fastavro's logical types.
+
+    They have names of their own, so that other users of fastavro in this process see no change.
+    """
     for name, convert in list(LOGICAL_READERS.items()):
         base_type, _, logical_type = name.partition("-")
         LOGICAL_READERS[f"{base_type}-{_LENIENT}{logical_type}"] = _or_base_value(convert)

@@ -51,7 +51,10 @@ def parse_json(text: bytes | str) -> Any:
 
 
 def as_json_values(value: Any) -> Any:
-    """Times become ISO 8601, decimals become floats, and NaN and infinities become None."""
+    """Convert a value to what JSON can hold.
+
+    Times become ISO 8601, decimals become floats, and NaN and infinities become None.
+    """
     try:
         return orjson.loads(orjson.dumps(value, default=_json_value))
     except orjson.JSONEncodeError as error:
@@ -102,7 +105,10 @@ def item_records(
 
 
 def row_record(row: Row, source: Source, key: str | None, time_format: str | None) -> Record | Rejection:
-    """The device that the format names is the key. The time is text, so it is never scored."""
+    """Make a record of a shape's row.
+
+    The device that the format names is the key. The time is text, so it is never scored.
+    """
     if row.problem:
         return Rejection("not_a_record", row.problem, source)
     if row.time is None:
@@ -147,7 +153,7 @@ def metric_record(
 
 
 def _flatten(document: dict[str, Any]) -> dict[str, Any]:
-    """Nested values get dotted names: motor.temperature, axes.0."""
+    """Flatten an object, giving nested values dotted names: motor.temperature, axes.0."""
     is_flat = _CONTAINERS.isdisjoint(map(type, document.values()))
     if is_flat and len(document) <= MAX_FIELDS and max(map(len, document), default=0) <= MAX_NAME_LENGTH:
         return document

@@ -24,14 +24,17 @@ class MixedTagsCheck:
     """A comparison of each metric's tags with the first that its key had. A tag is warned of once."""
 
     def __init__(self, named_fields: Collection[str], warn: Callable[[str], None]) -> None:
-        """A tag that a setting names is left alone: the user has said what it is."""
+        """Watch all tags but those that a setting names, for which the user has said what they are."""
         self._exempt = set(named_fields)
         self._warn = warn
         self._warnings = 0
         self._first_tags: dict[str, _Tags] = {}
 
     def see(self, item: Record | Rejection, key: str | None) -> None:
-        """`key` is the sensor that the record was taken to be from."""
+        """Warn if a metric's tags differ from the first ones of its sensor.
+
+        `key` is the sensor that the record was taken to be from.
+        """
         if key is None or self._warnings >= _MAX_WARNINGS or not is_tagged_metric(item):
             return
         assert isinstance(item, Record)
@@ -62,7 +65,7 @@ class MixedTagsCheck:
 
 
 def _tags_of(fields: Mapping[str, Any]) -> _Tags:
-    """The measurement's name counts as a last tag."""
+    """Return a hash and an excerpt of each tag's value. The measurement's name counts as a last tag."""
     names = [*islice((name for name in fields if name.startswith(TAG_PREFIX)), _MAX_TAGS), "name"]
     return {name: (_hash(fields[name]), excerpt(fields[name])) for name in names}
 

@@ -64,7 +64,7 @@ class RegistryFormat(PayloadFormat):
 
 
 def _unframe(part: _Part, data: bytes, headers: Headers) -> _Framed | None:
-    """None if neither a header nor the start of the data names a schema."""
+    """Find the schema that a header or the start of the data names, and the datum. None if neither does."""
     for name, frame in headers:
         if name == f"__{part}_schema_id" and frame and (framed := _split_frame(part, frame)):
             return framed._replace(datum=data)

@@ -37,7 +37,7 @@ def measure_widest(graph: Graph, slot: int) -> None:
 
 @inline_kernel
 def forget_widest(graph: Graph) -> None:
-    """After a change that may lengthen k-distances."""
+    """Mark every row as not smooth, after a change that may lengthen k-distances."""
     for slot in range(uint64(len(graph.widest2))):
         graph.widest2[slot] = np.inf
 

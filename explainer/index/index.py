@@ -54,7 +54,7 @@ class NeighbourIndex:
 
     @cached_property
     def graph(self) -> Graph:
-        """Made when it is first needed, since many windows are loaded and never scored against."""
+        """The window's arrays, made when first needed: many windows are loaded and never scored against."""
         return self._allocate(self.rows())
 
     @cached_property
@@ -88,7 +88,7 @@ class NeighbourIndex:
         return member_scores(self.handle)
 
     def k_distances(self) -> Floats:
-        """Of each row, oldest first."""
+        """Return each row's distance to its k-th neighbour, oldest first."""
         graph = self.listed()
         slots = (graph.sizes[HEAD] + np.arange(self._count)) % len(graph.rows)
         return np.sqrt(graph.distance2[slots, min(self.k, self._count - 1)])
@@ -106,7 +106,7 @@ class NeighbourIndex:
             self.insert_all(x[None])
 
     def insert_all(self, rows: Floats) -> None:
-        """The window must have room for them."""
+        """Add rows, the newest last. The window must have room for them."""
         assert self._count + len(rows) <= self.capacity
         if self._count + len(rows) >= len(self.graph.rows):
             self._grow(self._count + len(rows))

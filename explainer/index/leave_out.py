@@ -28,7 +28,7 @@ class LeaveOneOut:
 
     @contextmanager
     def without(self, row: int) -> Iterator[Floats]:
-        """Yields the row's values."""
+        """Hide a row for the length of a `with` block, and yield its values."""
         graph = self._graph
         holders = self._holders[self._starts[row] : self._starts[row + 1]]
         neighbours = graph.neighbours[holders]

@@ -50,7 +50,7 @@ def _reach_sum_at_floor(graph: Graph, k: int) -> float:
 
 @inline_kernel
 def _reach_sum(graph: Graph, d2: Floats, o: int, k: int, x_k_distance2: float, reach: Floats) -> float:
-    """Of the reachabilities from x's neighbour o to that one's own. `reach` is working memory."""
+    """Sum the reachabilities from x's neighbour o to that one's own. `reach` is working memory."""
     distance2 = graph.distance2
     one = uint64(1)
     floor2 = graph.floor**2
@@ -101,7 +101,7 @@ def lof_as_member(graph: Graph, d2: Floats, knn: Slots) -> float:
 
 @inline_kernel
 def _lof_at_floor(graph: Graph) -> float:
-    """1, but for the rounding errors that `lof_as_member` makes."""
+    """Return the score of a point at the floor: 1, but for the rounding errors of `lof_as_member`."""
     k = uint64(graph.sizes[K])
     reach = _reach_sum_at_floor(graph, k)
     lrd_sum = 0.0

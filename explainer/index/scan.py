@@ -38,7 +38,7 @@ class Scan(NamedTuple):
 
 @numba.njit(inline="always")
 def new_scan(graph: Graph, wanted: int) -> Scan:
-    """It lasts until the calling kernel returns."""
+    """Make the working memory for a scan. It lasts until the calling kernel returns."""
     slots = len(graph.rows)
     room = 2 * whole_blocks(2 * wanted)
     d2 = scratch(slots, np.float64)
@@ -48,7 +48,10 @@ def new_scan(graph: Graph, wanted: int) -> Scan:
 
 @inline_kernel
 def _distance2(graph: Graph, x: Floats, slot: int) -> float:
-    """Features are summed in order, so that a distance is the same from either end."""
+    """Return the squared distance from x to a row.
+
+    Features are summed in order, so that a distance is the same from either end.
+    """
     rows = graph.rows
     weights = graph.weights
     numeric = uint64(graph.sizes[NUMERIC])
@@ -151,7 +154,7 @@ def pick_reached(graph: Graph, x: Floats, scan: Scan, floor2: float) -> int:
 
 @kernel
 def nearest_rows(handle: Handle, x: Floats, wanted: int) -> tuple[Slots, Floats]:
-    """Their slots and their squared distances, nearest first."""
+    """Return the slots of the rows nearest to x and their squared distances, nearest first."""
     graph = graph_of(handle)
     scan = new_scan(graph, wanted)
     bound_distances(graph, x, scan.d2)

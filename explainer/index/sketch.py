@@ -107,7 +107,9 @@ def bound_distances(graph: Graph, x: Floats, bounds: Floats) -> float:
 
 @inline_kernel
 def largest_bound_within(graph: Graph, distance2: float, slack: float) -> float:
-    """A row whose bound is below this is surely nearer than that. `slack` is from `bound_distances`.
+    """Return a limit: a row whose bound is below it is surely nearer than `distance2`.
+
+    `slack` is from `bound_distances`.
 
     Nothing is sure if there are categories, whose codes may be equal in float32, or if values were clipped.
     """

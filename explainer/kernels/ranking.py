@@ -58,7 +58,10 @@ def select(values: Floats, limit: float, found: Slots) -> int:
 
 @inline_kernel
 def nth_smallest(values: Floats, n: int) -> float:
-    """Counted from 1, among a few whole blocks. The largest float if fewer than n are finite."""
+    """Return the n-th smallest of a few whole blocks of values, counted from 1.
+
+    It is the largest float if fewer than n are finite.
+    """
     low = -np.inf
     high = _LARGEST
     for first in range(0, len(values), BLOCK):

@@ -150,7 +150,10 @@ larger = _arithmetic(lambda builder, a, b: builder.select(builder.fcmp_ordered("
 
 @intrinsic
 def plus_square(_: Any, total: Vector, vector: Vector) -> _Typed:
-    """It is rounded once or twice, whichever the processor does sooner. So it serves only for bounds."""
+    """Return total + vector².
+
+    It is rounded once or twice, whichever the processor does sooner. So it serves only for bounds.
+    """
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         square = builder.fmul(arguments[1], arguments[1], flags=["contract"])
@@ -161,7 +164,7 @@ def plus_square(_: Any, total: Vector, vector: Vector) -> _Typed:
 
 @intrinsic
 def widen(_: Any, vector: Vector) -> _Typed:
-    """From float32 to float64."""
+    """Convert a vector from float32 to float64."""
     wide = Vector(types.float64, vector.count)
     return wide(vector), lambda context, builder, _, given: builder.fpext(
         given[0], context.get_value_type(wide)

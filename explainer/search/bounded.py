@@ -105,7 +105,7 @@ class BoundedSearch:
         return min(found, key=lambda each: distance(problem, each.point, with_costs=True), default=None)
 
     def _continuous(self, problem: Problem) -> Problem:
-        """Without the readings' precision, and with each feature that may move starting within its range.
+        """Return the problem without the readings' precision, and with each movable feature within its range.
 
         The solvers need an interval for each feature. Moves into the range that were not needed are undone
         when the repair is rounded.

@@ -52,7 +52,9 @@ def build_problem(
     readings: NeighbourIndex | None = None,
     only: Mask | None = None,
 ) -> Problem:
-    """With `readings`, what the limits leave open is limited to the range and precision seen there.
+    """Set up the problem of repairing x within the limits.
+
+    With `readings`, what the limits leave open is limited to the range and precision seen there.
 
     That takes a pass over the readings, which `only` can confine to the features that matter.
     """
@@ -63,7 +65,10 @@ def build_problem(
 
 
 def distance(problem: Problem, point: Floats, with_costs: bool = False) -> float:
-    """From x, as the score measures it; if `with_costs`, with each feature's part times its cost."""
+    """Return a point's distance from x, as the score measures it.
+
+    If `with_costs`, each feature's part is multiplied by its cost.
+    """
     return _distance(
         problem.window.weights, problem.window.numeric, problem.x, point, problem.domains, with_costs
     )

@@ -96,7 +96,10 @@ class SparseSearch:
         return found
 
     def _first(self) -> Candidate | None:
-        """A marginal repair is better than none; the one with the fewest features is kept."""
+        """Find the first repair, or return None.
+
+        A marginal repair is better than none; the one with the fewest features is kept.
+        """
         _, enough, threshold = self._goal
         if self._forced:
             forced_alone = Candidate(self._start.copy(), self._index.score(self._start))

@@ -19,7 +19,7 @@ _PASTED = {"```": "a code fence", "\xa0": "a no-break space", "\u201c": "curly q
 
 
 def add_flags(parser: argparse.ArgumentParser, group: type[Options]) -> None:
-    """A flag for each setting but secrets and tables."""
+    """Add a flag for each of a group's settings but secrets and tables."""
     section = parser.add_argument_group((group.__doc__ or "").partition("\n")[0].rstrip("."))
     for name, field in group.model_fields.items():
         kinds = _kinds(field.annotation)
@@ -104,7 +104,10 @@ class Config:
 
 
 def _read_toml(path: str) -> dict[str, Any]:
-    """As editors and shells save it: with any line ends, a byte order mark, or in UTF-16."""
+    """Read a config file as editors and shells save it.
+
+    It may have any line ends or a byte order mark, or be in UTF-16.
+    """
     try:
         content = Path(path).read_bytes()
         utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")

@@ -23,7 +23,10 @@ FILE_GROUPS = (InputOptions, FileOptions)
 def columns_of(
     settings: FeatureSettings, label: str | None = None, reference: "Reference | None" = None
 ) -> Columns:
-    """Features that were inferred from a reference keep its spelling."""
+    """Return what the settings ask of an input's columns.
+
+    Features that were inferred from a reference keep its spelling.
+    """
     required = settings.named_fields | ({label: "--label"} if label else {})
     columns = Columns(None, None, settings.categorical, required, reference.features if reference else ())
     if not isinstance(settings, Settings):
@@ -61,7 +64,10 @@ def read_file(
 def read_reference_records(
     path: str, settings: Settings, config: Config, tell: Callable[[str], None]
 ) -> Iterator[Record | Rejection]:
-    """A reference needs only what is scored: it may lack the key, the time and what is ignored."""
+    """Read the records of a reference file.
+
+    A reference needs only what is scored: it may lack the key, the time and what is ignored.
+    """
     columns = columns_of(settings)
     scored = {*settings.features, *settings.fixed_features, *settings.categorical, *settings.tall}
     required = {name: setting for name, setting in columns.required.items() if name in scored}

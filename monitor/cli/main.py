@@ -32,7 +32,10 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """0: done, 1: failed while running, 2: bad usage, config or input."""
+    """Run a command, and return its status.
+
+    That is 0 if done, 1 if it failed while running, and 2 for bad usage, config or input.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no failure
         sys.stdout.reconfigure(errors="backslashreplace")

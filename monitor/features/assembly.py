@@ -144,7 +144,7 @@ class Assembler:
         return len(self.arrived) - awaited >= len(layout.names)
 
     def _check(self, fields: Mapping[str, Any], names: list[str], layout: Layout | None) -> None:
-        """A bad reading is refused by itself, or it would spoil its record and every one that holds it."""
+        """Refuse a bad reading by itself, or it would spoil its record and every one that holds it."""
         if layout is None:
             known = max(len(self.last_values), len(self.last_times), len(self.arrived))
             if known + sum(name not in self.last_values for name in names) > _MOST_FIELDS:

@@ -13,7 +13,7 @@ _TEXTS_TO_DECIDE = INFERENCE_RECORDS // 2  # so that one "error" does not make a
 
 
 def named_features(settings: Settings) -> list[str]:
-    """Those that are scored by every key that has them."""
+    """Return the features that the settings name, which are scored by every key that has them."""
     states = () if settings.features else settings.state_features
     named = (*settings.features, *settings.fixed_features, *settings.categorical, *states)
     unscored = {*settings.identity_fields, *settings.ignore}

@@ -22,7 +22,10 @@ class FieldRules:
         return bool(self._names or self._missing)
 
     def apply(self, fields: Mapping[str, Any]) -> dict[str, Any]:
-        """Of a record with a value under several names, the feature's own name counts."""
+        """Return the fields under their features' own names, with None for each missing value.
+
+        Of a record with a value under several names, the feature's own name counts.
+        """
         result: dict[str, Any] = {}
         for written, value in fields.items():
             name = self._names.get(written, written)

@@ -28,7 +28,7 @@ def is_reading(name: str, value: object) -> bool:
 
 
 def shortened(value: Any) -> Any:
-    """What is neither a number nor a label need only stay so."""
+    """Shrink a long text, a list or an object to a small value that is still neither a number nor a label."""
     if isinstance(value, str) and len(value := value.strip()) > MAX_LABEL_LENGTH:
         return "x" * (MAX_LABEL_LENGTH + 1)
     return [] if isinstance(value, list | dict) else value

@@ -30,7 +30,10 @@ class Meter:
     time_before_fall: float | None = None
 
     def read(self, total: float, time: float | None) -> None:
-        """A fall is a wrap or a reset. It tells nothing of the rate, which therefore stays as it was."""
+        """Update the rate from a counter's new total.
+
+        A fall is a wrap or a reset. It tells nothing of the rate, which therefore stays as it was.
+        """
         if time is not None and self.time is not None and time <= self.time:
             if time < self.time and total > self.total:  # no late record, so the earlier time was wrong
                 self.total = total
@@ -120,7 +123,7 @@ class Kinds:
         return converted
 
     def shown(self, name: str, scored: float) -> float:
-        """In the user's terms: a rate, a heading, or the gauge's reading."""
+        """Convert a scored value to the user's terms: a rate, a heading, or the gauge's reading."""
         if name in self._circles:
             return self._circles[name].heading(scored)
         return to_digits(10**scored, _EXACT_DIGITS) if self.by_name.get(name) == "log" else scored
@@ -157,7 +160,10 @@ class Kinds:
         return circle.latest
 
     def _logarithm(self, name: str, number: float) -> float | None:
-        """A reading of 0 or less is below the gauge's range, and so a gap."""
+        """Return a reading's logarithm, and note how many digits the gauge shows.
+
+        A reading of 0 or less is below the gauge's range, and so a gap: None.
+        """
         if number <= 0:
             return None
         digits = self._digits.get(name, 1)

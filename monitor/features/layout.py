@@ -67,7 +67,10 @@ class Layout:
         return np.array(numbers), missing
 
     def read_all(self, records: Sequence[Mapping[str, Any]]) -> Floats:
-        """A row for each, if there are no categories. A record that lacks a plain number gives NaNs."""
+        """Return a row for each record, if there are no categories.
+
+        A record that lacks a plain number gives NaNs.
+        """
         pack = Struct(f"{len(self.names)}d").pack
         try:
             packed = bytearray().join(starmap(pack, map(self._pick, records)))
@@ -103,7 +106,9 @@ class Layout:
         stand_in: Floats | None,
         lost: int = 0,
     ) -> Floats:
-        """Refuses a record if nothing can stand in for what it lacks, or if it lacks most features.
+        """Return x with its gaps filled from `stand_in`.
+
+        It refuses a record if nothing can stand in for what it lacks, or if it lacks most features.
 
         `lost` of the missing features are known to be so, and do not count.
         """

@@ -6,7 +6,10 @@ from explainer.kernels.compiled import Floats
 
 
 def weighted_offsets(rows: Floats, x: Floats, weights: Floats, numeric: int) -> Floats:
-    """From x to each row, in each feature. A mismatch of categories counts 1, and a NaN in x counts 0."""
+    """Return the weighted differences from x to each row, in each feature.
+
+    A mismatch of categories counts 1, and a NaN in x counts 0.
+    """
     offsets = rows - x
     offsets[np.isnan(offsets)] = 0.0
     if numeric < len(x):
@@ -15,14 +18,14 @@ def weighted_offsets(rows: Floats, x: Floats, weights: Floats, numeric: int) -> 
 
 
 def sorted_columns(rows: Floats) -> Floats:
-    """(columns, rows): each in one piece, which is quicker to sort."""
+    """Return the sorted columns as (columns, rows): each is then in one piece, which is quicker to sort."""
     ordered = rows.T.copy()
     ordered.sort()
     return ordered
 
 
 def medians(rows: Floats) -> Floats:
-    """Of each column, as `np.median` gives them, in a fifth of the time."""
+    """Return each column's median, as `np.median` gives it, in a fifth of the time."""
     return medians_of_sorted(sorted_columns(rows))
 
 

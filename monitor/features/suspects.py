@@ -48,7 +48,7 @@ ERROR_CODES = frozenset((*_SENTINELS, 85, 255, 999, -1, -100, 327.67, 655.35, 32
 
 
 def words(name: str) -> list[str]:
-    """deviceId, Device-ID and device_id all give device and id."""
+    """Split a name into lower-case words: deviceId, Device-ID and device_id all give device and id."""
     return [word.lower() for word in _WORD.findall(name)] or [""]
 
 

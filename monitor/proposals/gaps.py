@@ -29,7 +29,7 @@ def gap_words(field: Field) -> list[str]:
 
 
 def gap_numbers(field: Field) -> list[float]:
-    """Those that are repeated exactly and lie far from all the field's other values."""
+    """Return the numbers that stand for a gap: they repeat exactly, and lie far from all other values."""
     series = field.numbers()
     values = [value for own in series for value in own]
     found = set(sentinels(values))

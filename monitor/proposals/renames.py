@@ -14,7 +14,7 @@ _MOST_FIELDS = 200
 
 
 def renames(fields: Sequence[Field]) -> dict[str, str]:
-    """For each new name, the earlier one."""
+    """Find the fields that were renamed, and return the earlier name for each new one."""
     found: dict[str, str] = {}
     for new in fields[:_MOST_FIELDS]:
         earlier = [old.name for old in fields[:_MOST_FIELDS] if old is not new and _continues(old, new)]
@@ -24,7 +24,7 @@ def renames(fields: Sequence[Field]) -> dict[str, str]:
 
 
 def _continues(old: Field, new: Field) -> bool:
-    """The new field starts where the old one ends, with a like name and at the same level."""
+    """Tell whether the new field starts where the old one ends, with a like name and at the same level."""
     shared = old.readings.keys() & new.readings.keys()
     if not shared or not all(_follows(old.readings[key], new.readings[key]) for key in shared):
         return False

@@ -34,7 +34,7 @@ class Sample:
         return self.mostly(name, lambda value: is_reading(name, value))
 
     def column(self, name: str) -> list[str]:
-        """As text, for every record."""
+        """Return a field's value in every record, as text."""
         return [str(record.fields.get(name)) for record in self.records]
 
 

@@ -58,6 +58,9 @@ def _predicted_share(hours: np.ndarray, values: Floats, period: int) -> float:
 
 
 def _is_shorter_cycle(profile: Floats) -> bool:
-    """A machine that cycles every four hours also repeats daily, but does not go by the clock."""
+    """Tell whether a profile also repeats after a half or a third of its period.
+
+    A machine that cycles every four hours also repeats daily, but does not go by the clock.
+    """
     shifts = (len(profile) // 2, len(profile) // 3)
     return any(np.mean((profile - np.roll(profile, shift)) ** 2) < 0.2 * profile.var() for shift in shifts)

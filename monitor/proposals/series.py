@@ -31,7 +31,7 @@ class Field:
         return (reading.value for own in self.readings.values() for reading in own)
 
     def numbers(self) -> list[list[float]]:
-        """A list for each sensor."""
+        """Return the field's numbers, in a list for each sensor."""
         return [
             [as_number(reading.value) or 0.0 for reading in own if is_reading(self.name, reading.value)]
             for own in self.readings.values()

@@ -31,7 +31,7 @@ class ShapeGuess:
     """The key and the tall form that a sample suggests."""
 
     def __init__(self, sample: Sample, time: TimeGuess, key: Sequence[str], tall: Sequence[str]) -> None:
-        """`key` and `tall` are what the user gave."""
+        """Guess the sample's key and whether it is tall. `key` and `tall` are what the user gave."""
         self._sample = sample
         self._times = time.times
         others = [name for name in sample.values if name not in (*time.fields, *key)]
@@ -101,7 +101,10 @@ class ShapeGuess:
         return max(candidates, key=rank), values[0]
 
     def _varies_freely(self, name: str) -> bool:
-        """Unlike a quality code, a row's number or a second time."""
+        """Tell whether a field varies like a reading.
+
+        A quality code, a row's number and a second time do not.
+        """
         numbers = [as_number(value) or 0.0 for value in self._sample.values[name]]
         is_ordered = numbers in (sorted(numbers), sorted(numbers, reverse=True))
         return len(set(numbers)) > 12 and not is_ordered and not is_named_as_id(name)

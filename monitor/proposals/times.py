@@ -41,7 +41,7 @@ class TimeGuess:
     def __init__(
         self, sample: Sample, field: str | None, time_format: str | None, timezone: str | None
     ) -> None:
-        """The arguments are what the user gave."""
+        """Guess the time's field, format and zone, except for those that the user gave as arguments."""
         self._sample = sample
         self.field = field or self._guess_field()
         reader = TimeReader(self.field or "", None)
@@ -123,7 +123,10 @@ class TimeGuess:
         return self._order_that_fits() if self.problem else None
 
     def _order_that_fits(self) -> str | None:
-        """Read in the wrong order, dates either do not exist, or leap by a month or a year each midnight."""
+        """Return "day-first" or "month-first" if only that order fits the dates, and otherwise None.
+
+        Read in the wrong order, dates either do not exist, or leap by a month or a year each midnight.
+        """
         leaps = {}
         for order in "day-first", "month-first":
             times = self._read(order)

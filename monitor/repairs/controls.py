@@ -121,7 +121,10 @@ class ControlSearch:
         return bool((np.abs(offsets[:, self._is_control]).min(axis=0) > _CLEARLY_UNUSUAL).any())
 
     def _verify(self, settings: Floats) -> ControlRepair | None:
-        """None if the point is not normal, or if the change is too slight to be the cause of the alert."""
+        """Predict the outcomes of these settings, and return the two as a repair.
+
+        Return None if the point is not normal, or if the change is too slight to be the cause of the alert.
+        """
         scored = self._scored
         response = fit_response(
             scored.index, np.where(self._is_outcome, scored.x, settings), self._is_outcome
@@ -137,7 +140,10 @@ class ControlSearch:
         return ControlRepair(candidate, unexplained)
 
     def _with_outcomes(self, response: Response) -> Iterator[Candidate]:
-        """First with only the outcomes that differ by more than noise, and then with all of them."""
+        """Yield the predicted point twice, with its score.
+
+        First it has only the outcomes that differ by more than noise, and then all of them.
+        """
         x = self._scored.x
         index = self._scored.index
         point = response.point.copy()

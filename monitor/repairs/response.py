@@ -36,7 +36,10 @@ class Response(NamedTuple):
 
 
 def fit_response(index: NeighbourIndex, x: Floats, is_outcome: np.ndarray) -> Response:
-    """Near the settings of x, which are its features but the outcomes. Categories only choose the rows."""
+    """Fit how the outcomes depend on the settings, near those of x.
+
+    The settings are its features but the outcomes. Categories only choose the rows.
+    """
     numeric = index.numeric
     rows = index.rows()
     offsets = weighted_offsets(rows, x, index.weights, numeric)

@@ -50,7 +50,7 @@ class _RepairState(NamedTuple):
     method: RepairMethod = "sparse"  # the one that found them
 
     def stored(self) -> list[Any]:
-        """A list without a method is of the sparse search."""
+        """Return the state as a list to be saved. A list without a method is of the sparse search."""
         return list(self[:-1] if self.method == "sparse" else self)
 
 
@@ -109,7 +109,10 @@ class _AlertRepairer:
         self._note = f" ({scored.note})" if scored.note else ""
 
     def search(self, still_valid: bool | None, current: Candidate | None = None) -> AlertRepairs:
-        """A `current` repair is kept if the same method blames the same features again."""
+        """Search afresh for the alert's repairs.
+
+        A `current` repair is kept if the same method blames the same features again.
+        """
         scored = self._scored
         limits = self._translator.limits
         self._searched = True
@@ -161,7 +164,7 @@ class _AlertRepairer:
         return self._found(problem, repairs, method, still_valid)
 
     def try_again(self) -> AlertRepairs:
-        """The last alert had no repair."""
+        """Follow an alert that had no repair: try quickly, and search in full only if that comes near."""
         scored = self._scored
         goal = self._goal
         limits = self._translator.limits
@@ -197,7 +200,7 @@ class _AlertRepairer:
         return result._replace(rechecked_method=last_method if earlier else None)
 
     def _new_values(self, values: NewValues, still_valid: bool) -> Candidate | None:
-        """For the same features, by the method that chose them."""
+        """Find new values for the same features, by the method that chose them."""
         scored = self._scored
         limits = self._translator.limits
         method = self._state.method
@@ -244,7 +247,7 @@ class _AlertRepairer:
         return AlertRepairs(repair, [], state.stored(), still_valid, searched=self._searched)
 
     def _by_column(self, remembered: dict[str, float]) -> NewValues:
-        """Empty if a feature or a category has gone since."""
+        """Return remembered values by column, or none if a feature or a category has gone since."""
         layout = self._layout
         values = {}
         for name, value in remembered.items():

@@ -100,7 +100,7 @@ class Table:
 
 
 def _infer_layout(records: list[Record], settings: FeatureSettings) -> Layout:
-    """Every row counts towards which columns are features."""
+    """Infer which columns are features, from every row."""
     if not records:
         raise InputError("there are no readable data rows")
     inference = FeatureInference(settings)

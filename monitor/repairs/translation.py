@@ -63,7 +63,7 @@ class Translator:
         method: RepairMethod | None = None,
         unexplained: Sequence[int] = (),
     ) -> Repair:
-        """The largest change comes first."""
+        """Put a repair that was found in the user's terms. The largest change comes first."""
         if layout.kinds:
             candidate = self._at_gauge_precision(layout, problem, candidate, goal)
         sizes = _sizes(problem, candidate)
@@ -126,7 +126,7 @@ class Translator:
     def _at_gauge_precision(
         self, layout: Layout, problem: Problem, candidate: Candidate, goal: Goal
     ) -> Candidate:
-        """With each new logarithm that of a reading with few digits, as far as the exact score allows."""
+        """Round each new logarithm to that of a reading with few digits, as far as the exact score allows."""
         allowed = goal.enough if candidate.score <= goal.enough else goal.threshold
         for name, kind in layout.kinds.by_name.items():
             column = self.columns.get(name)
@@ -155,7 +155,7 @@ class Translator:
 
 
 def _sizes(problem: Problem, candidate: Candidate) -> dict[int, float]:
-    """Of each feature's change, in scaled units, the largest first."""
+    """Return the size of each feature's change, in scaled units, the largest first."""
     index = problem.window
     sizes = {
         f: index.weights.item(f) * (abs(after - before) if f < index.numeric else 1.0)

@@ -10,7 +10,10 @@ _SHORT = 10  # characters; a longer number is a computed one, whose last digits 
 
 
 def summarise(changes: Sequence[Change], rounded: bool = True, kinds: Mapping[str, str] | None = None) -> str:
-    """New values are given in full if they are `rounded`, since then those are the verified numbers."""
+    """Put a repair's changes in one sentence.
+
+    New values are given in full if they are `rounded`, since then those are the verified numbers.
+    """
     kinds = kinds or {}
     listed = changes if len(changes) <= _LONGEST_LIST else changes[: _LONGEST_LIST - 1]
     phrases = [_phrase(change, rounded, kinds.get(change.feature)) for change in listed]
@@ -38,7 +41,7 @@ def summarise_expected(
 
 
 def describe_departures(departures: Sequence[Change], kinds: Mapping[str, str]) -> str:
-    """Of outcomes, each from its value to what is normal at the same settings."""
+    """Say what each outcome is, and what is normal for it at the same settings."""
     clauses = []
     for change in departures[:_LONGEST_LIST]:
         old, new = _values(change, rounded=True)

@@ -76,14 +76,17 @@ class CredentialCache(Generic[_Value]):
             raise CredentialsUnavailable(f"still waiting for {self._issuer}")
 
     def take(self) -> _Value:
-        """For a credential that is good for one login."""
+        """Return a credential that is good for one login, and forget it."""
         with self._taking, self._changed:
             value = self.get()
             self._lease = None
             return value
 
     def renew_soon(self) -> None:
-        """For a credential that a broker rejected. The pause spares the issuer if every one is rejected."""
+        """Have a credential that a broker rejected renewed after a pause.
+
+        The pause spares the issuer if every one is rejected.
+        """
         with self._changed:
             if lease := self._lease:
                 renew_at = min(lease.renew_at, time.monotonic() + _PAUSE_SECONDS)

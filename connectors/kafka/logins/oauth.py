@@ -127,7 +127,10 @@ class _TokenEndpoint:
 
 
 def _lifetime(token: str, answer: dict[str, Any]) -> float:
-    """`expires_in` is optional, and some providers write it as text. A JWT also states its own expiry."""
+    """Return the seconds for which a token is good.
+
+    `expires_in` is optional, and some providers write it as text. A JWT also states its own expiry.
+    """
     with suppress(KeyError, TypeError, ValueError):
         if 0 < (seconds := float(answer["expires_in"])) < math.inf:
             return seconds

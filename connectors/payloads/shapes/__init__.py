@@ -20,7 +20,7 @@ _OBJECT_SHAPES = (sparkplug.rows, opc_ua.rows, prometheus.rows, envelope.rows)
 
 
 def rows_of_object(document: dict[str, Any], named: Collection[str]) -> Iterable[Row] | None:
-    """None if the object is a record as it is.
+    """Return the rows of an object of a known shape, or None if the object is a record as it is.
 
     So it is too if a setting names a field that reading by name would drop, such as metrics.0.value.
     """
@@ -37,7 +37,10 @@ def rows_of_object(document: dict[str, Any], named: Collection[str]) -> Iterable
 
 
 def rows_of_array(first: Any, items: Iterable[Any], named: Collection[str]) -> Iterator[Row] | None:
-    """For an array whose items depend on those before them; None for any other. `items` includes `first`."""
+    """Return the rows of an array whose items depend on those before them, or None for any other.
+
+    `items` includes `first`.
+    """
     if senml.starts_pack(first) and not senml.is_wanted_as_it_is(named):
         return senml.rows(items)
     if type(first) is list and first and senml.starts_pack(first[0]):  # a list of packs

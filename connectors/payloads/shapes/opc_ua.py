@@ -34,7 +34,7 @@ def _is_keep_alive(message: Any) -> bool:
 
 
 def _row(message: Any, publisher: Any) -> Row:
-    """Each writer is a device, since two of them may use the same names."""
+    """Make a row of a data set message. Each writer is a device, since two of them may use the same names."""
     payload = message.get("Payload", message) if type(message) is dict else None
     if type(payload) is not dict:
         return Row(None, problem="an OPC UA data set message has no object as its payload")
@@ -47,7 +47,7 @@ def _row(message: Any, publisher: Any) -> Row:
 
 
 def _value(value: Any) -> Any:
-    """Out of its DataValue, and out of its Variant."""
+    """Take a value out of its DataValue, and out of its Variant."""
     while type(value) is dict and value and value.keys() <= _OF_A_VALUE:
         value = None if _is_bad(value) else value.get("Value", value.get("Body"))
     return value

@@ -13,7 +13,10 @@ _MOST_LABELS = 64
 
 
 def rows(document: dict[str, Any]) -> Iterator[Row] | None:
-    """Series with the same labels are one device, and each metric's name is one of its fields."""
+    """Return the rows of a Prometheus answer, or None if the document is not one.
+
+    Series with the same labels are one device, and each metric's name is one of its fields.
+    """
     answer = document["data"] if type(document.get("data")) is dict else document
     series = answer.get("result") if "resultType" in answer else [document]
     if type(series) is not list or not all(map(_is_series, series)):

@@ -60,7 +60,10 @@ def _check(item: dict[str, Any], base: dict[str, Any]) -> None:
 
 
 def _device_and_name(base_name: Any, name: Any) -> tuple[str | None, str]:
-    """The base name is the device. A name that is given in one piece is split at its last colon or slash."""
+    """Return a reading's device and the name of its field.
+
+    The base name is the device. A name that is given in one piece is split at its last colon or slash.
+    """
     if (
         type(base_name) is not str
         or type(name) is not str
@@ -83,7 +86,7 @@ def _value(item: dict[str, Any], base: dict[str, Any]) -> Any:
 
 
 def _sum(base: Any, own: Any) -> float:
-    """In decimal, so that 20.1 + 0.1 keeps the precision of the readings."""
+    """Add a value to its base in decimal, so that 20.1 + 0.1 keeps the precision of the readings."""
     first = _number(base)
     second = _number(own)
     return float(Decimal(repr(first)) + Decimal(repr(second))) if first and second else first + second

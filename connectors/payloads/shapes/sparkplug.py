@@ -35,7 +35,7 @@ def _is_metric(item: Any) -> bool:
 
 
 def _device(topic: Any) -> str | None:
-    """From spBv1.0/GROUP/DDATA/NODE/DEVICE, or from those parts by name."""
+    """Name the device from spBv1.0/GROUP/DDATA/NODE/DEVICE, or from those parts by name."""
     if type(topic) is dict:
         return "/".join(str(topic[part]) for part in _TOPIC_PARTS if topic.get(part)) or None
     if type(topic) is str and len(parts := topic.split("/")) > 3 and parts[0].startswith("spB"):

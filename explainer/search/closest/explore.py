@@ -220,7 +220,10 @@ def _relax(
     steps: int,
     starting: bool,
 ) -> tuple[bool, int]:
-    """Returns whether the neighbours that it ends with are worth solving for, and the scans that it used."""
+    """Move towards a repair in up to `steps` rough steps, proposing new neighbours after each.
+
+    Return whether the neighbours that it ends with are worth solving for, and the scans that it used.
+    """
     spent = 0
     longest = walkers.lengths[walker] * _RELAXED_LENGTH
     for _ in range(steps):

@@ -83,7 +83,7 @@ def _warn_of_unclear_dates(record: Record) -> None:
 def _send_all(
     inputs: Iterable[Record | Rejection], options: RecordOptions, publisher: Publisher, topic: Topic
 ) -> int:
-    """Returns how many rows could not be sent."""
+    """Send the records to the topic, and return how many rows could not be sent."""
     skipped = 0
     try:
         for item in inputs:
@@ -105,7 +105,10 @@ def _send_all(
 
 
 def _message(record: Record, options: RecordOptions, topic: Topic) -> tuple[bytes | None, bytes]:
-    """A row without a key is sent all the same: the service keeps it as a dead letter."""
+    """Return the key and the value of a record's message.
+
+    A row without a key is sent all the same: the service keeps it as a dead letter.
+    """
     name = key_name(options.key, record.fields) if options.key else record.key
     message_key = None if name is None else name.encode()
     value = as_message(record, options.time)

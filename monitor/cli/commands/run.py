@@ -84,7 +84,10 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
 
 
 def _stop_on_signals() -> threading.Event:
-    """The first signal asks for a clean stop, and a second one ends the process, which is safe too."""
+    """Return an event that SIGTERM or SIGINT sets.
+
+    The first signal asks for a clean stop, and a second one ends the process, which is safe too.
+    """
     stop = threading.Event()
 
     def handle(number: int, _: object) -> None:

@@ -55,7 +55,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
 
 
 def _send_to_all(targets: list[Target], event: IncidentEvent) -> list[Target]:
-    """One attempt each. Returns those that took it."""
+    """Send the event to each target, with one attempt each, and return those that took it."""
     reached = []
     with ThreadPoolExecutor(len(targets)) as pool:
         for target, answer in zip(targets, pool.map(send, targets, repeat([event])), strict=True):
