@@ -1,7 +1,9 @@
 """How kernels are compiled, and the array types they share."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +18,7 @@ Floats = NDArray[np.float64]
 Slots = NDArray[np.int32]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CHANGING_CACHE = threading.Lock()  # threads may import modules at the same time
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,15 +27,16 @@ def kernel(function: _Function) -> _Function:
     There is no fastmath: ties and infinities carry meaning here, and a distance must come out
     bit for bit the same from either end and on every processor.
     """
-    folder = cache_folder(function.__module__, function.__code__.co_filename)
+    jit = partial(numba.njit, nogil=True, error_model="numpy", forceinline=False)
     # Numba reads the setting as it decorates, so the program's other functions keep their own cache.
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or usual)
-    try:
-        jit = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", forceinline=False)
-        return cast(_Function, jit(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+    with _CHANGING_CACHE:
+        folder = cache_folder(function.__module__, function.__code__.co_filename)
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder or usual)
+        try:
+            return cast(_Function, jit(function, cache=bool(folder)))
+        finally:
+            numba.config.CACHE_DIR = usual
 
 
 in_place_kernel = kernel
