@@ -5,10 +5,19 @@ Hot loops index with unsigned integers, which spares them numba's check for nega
 
 import numpy as np
 from numba import uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from explainer.kernels.compiled import Floats, Slots, inline_kernel, kernel
-from explainer.kernels.simd import BLOCK, at_most, below, block_of, count_bits, load_block, smaller, store
+from explainer.kernels.simd import (
+    BLOCK,
+    at_most,
+    below,
+    block_of,
+    count_bits,
+    load_block,
+    smaller,
+    store,
+    trailing_zeros,
+)
 
 OVERRUN = 4
 """Entries beyond its count that `collect` may write to."""
@@ -49,7 +58,10 @@ def select(values: Floats, limit: float, found: Slots) -> int:
 
 @inline_kernel
 def nth_smallest(values: Floats, n: int) -> float:
-    """Counted from 1, among a few whole blocks. The largest float if fewer than n are finite."""
+    """Return the n-th smallest of a few whole blocks of values, counted from 1.
+
+    It is the largest float if fewer than n are finite.
+    """
     low = -np.inf
     high = _LARGEST
     for first in range(0, len(values), BLOCK):

@@ -10,7 +10,7 @@ from explainer.index.graph import COUNT, HEAD, NUMERIC
 from explainer.index.handle import Handle, graph_of
 from explainer.index.index import NeighbourIndex
 from explainer.index.sketch import is_filled
-from explainer.kernels.compiled import Floats, in_place_kernel, inline_kernel, kernel
+from explainer.kernels.compiled import Floats, inline_kernel, kernel
 from explainer.limits import COST, LARGEST_FALL, LARGEST_RISE, MAX, MIN, STEP
 
 Mask = NDArray[np.bool_]
@@ -52,7 +52,9 @@ def build_problem(
     readings: NeighbourIndex | None = None,
     only: Mask | None = None,
 ) -> Problem:
-    """With `readings`, what the limits leave open is limited to the range and precision seen there.
+    """Set up the problem of repairing x within the limits.
+
+    With `readings`, what the limits leave open is limited to the range and precision seen there.
 
     That takes a pass over the readings, which `only` can confine to the features that matter.
     """
@@ -63,13 +65,16 @@ def build_problem(
 
 
 def distance(problem: Problem, point: Floats, with_costs: bool = False) -> float:
-    """From x, as the score measures it; if `with_costs`, with each feature's part times its cost."""
+    """Return a point's distance from x, as the score measures it.
+
+    If `with_costs`, each feature's part is multiplied by its cost.
+    """
     return _distance(
         problem.window.weights, problem.window.numeric, problem.x, point, problem.domains, with_costs
     )
 
 
-@in_place_kernel
+@kernel
 def _distance(
     weights: Floats, numeric: int, x: Floats, point: Floats, domains: Floats, with_costs: bool
 ) -> float:
@@ -190,7 +195,7 @@ def _domains(limits: Floats, observed: Floats, x: Floats, numeric: int) -> Float
     return domains
 
 
-@in_place_kernel
+@kernel
 def snap(domains: Floats, f: int, value: float) -> float:
     """The allowed new value of feature f that is nearest to `value`."""
     step = domains[STEP, f]

@@ -16,6 +16,8 @@ from tests.support.image import Image
 from tests.support.receiver import Receiver
 from tests.support.servers import DOCKER
 
+pytestmark = pytest.mark.install
+
 SMALL_KERNEL = """
 from explainer.kernels.compiled import kernel
 first = kernel(lambda x: x[0])
@@ -23,7 +25,7 @@ first = kernel(lambda x: x[0])
 USE_THE_KERNEL = """
 from explainer.kernels import compiled, small
 
-with compiled.on_first_compile(lambda: print("compiled")):
+with compiled.watching_compilation(lambda: print("compiled"), lambda: None):
     small.first((1.0, 2.0))
 """
 ON_ANOTHER_PROCESSOR = """
