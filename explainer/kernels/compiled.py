@@ -39,10 +39,6 @@ def kernel(function: _Function) -> _Function:
             numba.config.CACHE_DIR = usual
 
 
-in_place_kernel = kernel
-"""Another name for `kernel`."""
-
-
 def inline_kernel(function: _Function) -> _Function:
     """Let kernels call a small function, which is compiled into each of them. Python runs it uncompiled."""
     options = {"error_model": "numpy", "forceinline": True}

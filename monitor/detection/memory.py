@@ -7,7 +7,7 @@ import numpy as np
 from explainer.index.handle import Handle, graph_of
 from explainer.index.index import NeighbourIndex
 from explainer.index.lof import score
-from explainer.kernels.compiled import Floats, in_place_kernel
+from explainer.kernels.compiled import Floats, kernel
 from explainer.kernels.simd import BLOCK as SLOTS
 from monitor.detection import constants as c
 from monitor.detection.columns import Columns
@@ -129,7 +129,7 @@ class Memory:
         self._offered = state["offered"]
 
 
-@in_place_kernel
+@kernel
 def _score(handle: Handle, points: Floats, first: int, stride: int, threshold: float, scores: Floats) -> int:
     for row in range(first, len(points), stride):
         if not np.isnan(points[row, 0]):
@@ -139,7 +139,7 @@ def _score(handle: Handle, points: Floats, first: int, stride: int, threshold: f
     return len(points)
 
 
-@in_place_kernel
+@kernel
 def _admit(
     points: Floats, scores: Floats, offered: int, share: float, novel: float, admitted: Floats
 ) -> tuple[int, int]:

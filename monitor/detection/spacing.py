@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, in_place_kernel
+from explainer.kernels.compiled import Floats, kernel
 from explainer.kernels.ranking import nth_smallest, whole_blocks
 from explainer.kernels.simd import BLOCK, block_of, load_block, minus, plus, store, times
 from monitor.detection import constants as c
@@ -34,7 +34,7 @@ def distances_to_nth(rows: Floats, others: Floats, weights: Floats, n: int) -> F
     return distances
 
 
-@in_place_kernel
+@kernel
 def _measure(rows: Floats, others: Floats, weights: Floats, n: int, squares: Floats, out: Floats) -> None:
     features, count = others.shape
     for row in range(len(rows)):

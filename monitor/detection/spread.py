@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, in_place_kernel
+from explainer.kernels.compiled import Floats, kernel
 from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.resolution import SMALLEST
@@ -75,7 +75,7 @@ def _tail_mean(sizes: Floats) -> Floats:
     return largest * ((sizes / largest) ** c.TP).mean(axis=0) ** (1 / c.TP)
 
 
-@in_place_kernel
+@kernel
 def _summarise(rows: Floats, changes: Floats, numeric: int, summary: Floats) -> None:
     count, columns = rows.shape
     for f in range(columns):

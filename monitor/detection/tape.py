@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, in_place_kernel
+from explainer.kernels.compiled import Floats, kernel
 from monitor.detection import constants as c
 from monitor.detection.track import next_interval
 
@@ -97,7 +97,7 @@ class Tape:
         self._open = np.array(state["open"])
 
 
-@in_place_kernel
+@kernel
 def _add(rows: Floats, times: Floats, size: int, sums: Floats, state: Floats, out: Floats) -> int:
     """Add rows to the open segment, write the mean of each that closes, and return how many did."""
     added = 0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, in_place_kernel, inline_kernel
+from explainer.kernels.compiled import Floats, kernel, inline_kernel
 from monitor.detection.constants import SPAN, STRIDE
 
 RECORD, CHANGE, TREND, AVERAGE = range(4)
@@ -99,7 +99,7 @@ def next_interval(elapsed: float, interval: float) -> tuple[bool, float]:
     return elapsed > STRIDE * interval, min(elapsed, 2 * interval) or elapsed
 
 
-@in_place_kernel
+@kernel
 def _follow(
     rows: Floats,
     times: Floats,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, in_place_kernel, inline_kernel
+from explainer.kernels.compiled import Floats, kernel, inline_kernel
 
 # The columns of a table of counts, which has a row for each feature.
 SUSPICION = 0
@@ -197,7 +197,7 @@ def _suspicion(counts: Floats, f: int, value: float, is_number: bool, holds: boo
     return DOUBTFUL if chance_of_repeat ** counts[f, REPEATS] < _UNLIKELY else HEALTHY
 
 
-@in_place_kernel
+@kernel
 def count(counts: Floats, x: Floats, numeric: int, holds: bool) -> bool:
     """Count a record, which has NaN for each gap. Returns whether any feature is under suspicion."""
     suspected = False
@@ -209,7 +209,7 @@ def count(counts: Floats, x: Floats, numeric: int, holds: bool) -> bool:
     return suspected
 
 
-@in_place_kernel
+@kernel
 def count_all(counts: Floats, rows: Floats, numeric: int) -> int:
     """As `count` for whole records. It stops after the first suspicion, and returns that row."""
     for row in range(len(rows)):

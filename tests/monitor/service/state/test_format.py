@@ -16,10 +16,10 @@ from connectors.kafka.topics import Topic
 from monitor import migrations
 from monitor.engine.engine import Engine
 from monitor.migrations import VERSION, Migration
-from monitor.service.state.plan import make_plan, signature
+from monitor.service.kafka.plan import make_plan, signature
 from monitor.service.state.recovery import Recovery
 from monitor.service.state.store import Store
-from monitor.service.topics import TopicNames
+from monitor.service.kafka.topics import TopicNames
 from monitor.settings import Settings
 from tests.support.fleet import readings
 
