@@ -1,1 +1,1 @@
-"""`inlier run`: the engine between Kafka topics, with state that outlives any worker."""
+"""`inlier run`: the engine between a source and an event log, with state that outlives any worker."""

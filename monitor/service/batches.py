@@ -3,13 +3,14 @@
 from collections import deque
 from dataclasses import dataclass, field
 from itertools import islice, repeat
-
-from kafka.consumer.fetcher import ConsumerRecord
+from operator import attrgetter
 
 from connectors.payloads import Decoder, TryAgain
 from connectors.records import KafkaOffset, Record, Rejection
+from monitor.service.source import InputMessage
 
 _STEP = 256  # messages that are decoded in one call if they allow it
+_place_of = attrgetter("topic", "partition", "offset", "timestamp")
 
 
 @dataclass(slots=True)
@@ -17,12 +18,12 @@ class Batch:
     """Records and rejections that are scored together."""
 
     items: list[Record | Rejection] = field(default_factory=list)
-    origins: list[ConsumerRecord] = field(default_factory=list)  # the message of each
+    origins: list[InputMessage] = field(default_factory=list)  # the message of each
     end: int | None = None  # the offset after the last message, which may have held no item
 
 
 def take_batch(
-    backlog: deque[ConsumerRecord], decoder: Decoder, size: int, end: float
+    backlog: deque[InputMessage], decoder: Decoder, size: int, end: float
 ) -> tuple[Batch, TryAgain | None]:
     """About `size` items from before the offset `end`, and why the next message must wait, if it must."""
     batch = Batch()
@@ -30,13 +31,13 @@ def take_batch(
         messages = [*islice(backlog, min(room, _STEP))]
         while messages[-1].offset >= end:
             messages.pop()
-        topics, partitions, _, offsets, times, _, keys, values, *_ = zip(*messages, strict=True)
-        places = zip(topics, partitions, offsets, times, strict=True)
-        sources = [*map(tuple.__new__, repeat(KafkaOffset), places)]
+        sources = [*map(tuple.__new__, repeat(KafkaOffset), map(_place_of, messages))]
+        values = [message.value for message in messages]
+        keys = [message.key for message in messages]
         if records := decoder.decode_flat(values, keys, sources):
             batch.items += records
             batch.origins += [backlog.popleft() for _ in messages]
-            batch.end = offsets[-1] + 1
+            batch.end = messages[-1].offset + 1
             continue
         for message, source in zip(messages, sources, strict=True):
             try:

@@ -7,29 +7,21 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from kafka import TopicPartition
-from kafka.consumer.fetcher import ConsumerRecord
-from kafka.structs import OffsetAndMetadata
-
 from connectors.feedback import Feedback, Receipt
-from connectors.kafka.writers import Commit
-from connectors.payloads import Decoder, TryAgain
+from connectors.payloads import TryAgain
 from connectors.payloads.mixed_tags import MixedTagsCheck, is_tagged_metric
-from connectors.records import KafkaOffset, Rejection
+from connectors.records import Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
-from monitor.engine.reference import Reference
+from monitor.service.backend import Connection, Loaded, Service
 from monitor.service.batches import Batch, take_batch
-from monitor.service.feedback import FeedbackReader, Inbox
+from monitor.service.feedback import Inbox
 from monitor.service.overload import RepairBudget
-from monitor.service.results import Counts, Results
-from monitor.service.state.loader import Loaded
-from monitor.service.state.plan import Plan
+from monitor.service.results import Counts, Progress, Results
+from monitor.service.source import InputMessage, PartitionId
 from monitor.service.state.recovery import Recovery
-from monitor.service.status import StatusPublisher, StatusTopicWatch
+from monitor.service.status import StatusPublisher
 from monitor.service.telemetry.logs import Throttle, log_notice
-from monitor.service.topics import Topics
-from monitor.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -39,27 +31,6 @@ _REJECTION_LOG_SECONDS = 60
 _WARMUP_LOG_SECONDS = 600
 _TAG_SAMPLE = 31  # a batch is checked for mixed tags if one in so many of its records has any
 _WINDOWS_PER_FEEDBACK = 20  # in one commit, which has to carry their snapshots
-
-
-class PartitionContext(NamedTuple):
-    """What all the partitions of a worker use."""
-
-    settings: Settings
-    decoder: Decoder
-    topics: Topics
-    budget: RepairBudget
-    signature: str
-    reference: Reference | None = None
-    group: str = ""
-    feedback: FeedbackReader | None = None
-    status: StatusTopicWatch | None = None
-
-
-class Contribution(NamedTuple):
-    """What a partition tells the worker about its part of a commit."""
-
-    counts: Counts
-    new_keys: list[str]  # all of them, in the first commit after a takeover
 
 
 class SchemaWait(NamedTuple):
@@ -75,37 +46,37 @@ class Partition:
     Results stay here until `contribute`, so a partition that moves away is simply dropped.
     """
 
-    def __init__(self, number: int, context: PartitionContext, loaded: Loaded, plan: Plan) -> None:
-        self.number = number
-        self.store = loaded.store
-        self.backlog: deque[ConsumerRecord] = deque()
-        self.results = Results(context.topics, context.group)
+    def __init__(
+        self, id: PartitionId, loaded: Loaded, service: Service, connection: Connection, budget: RepairBudget
+    ) -> None:
+        self.store, saved, plan, published = loaded
+        self.id = id
+        self.number = id.number
+        self.backlog: deque[InputMessage] = deque()
+        self.results = Results(connection.events)
         self.position = plan.recovery.start if plan.recovery else plan.resume  # the next offset to process
         self.retry_at = 0.0
         self.wait_for_schema: SchemaWait | None = None
         # A window that was learned from fields such as metrics.0.value must go on getting them.
-        self._decoder = context.decoder.keeping(loaded.saved.features())
+        self._decoder = service.decoder.keeping(saved.features())
         self.recovery: Recovery | None = Recovery(
-            context.settings, loaded.saved, plan, loaded.store, context.reference, loaded.published
+            service.settings, saved, plan, self.store, service.reference, published
         )
         self.engine = self.recovery.engine
         self.needs_checkpoint = False  # a checkpoint must be committed before any record is scored
-        self.inbox = Inbox(context.feedback, number) if context.feedback else None
+        self.inbox = Inbox(connection.feedback, id)
         self.status: StatusPublisher | None = None  # once it is live
         self._feedback_offset: float = math.inf  # scoring stops here until the next feedback is applied
-        self._context = context
-        self._topic = context.topics.input.name
-        self._budget = context.budget
+        self._connection = connection
+        self._budget = budget
         self._committed = self._resume = plan.resume
-        # An offset is signed only once a checkpoint backs it.
-        self._metadata = (loaded.offsets.committed and loaded.offsets.committed.metadata) or ""
         self._retry_seconds = 0.0
         self._batch_size = 1  # records
         self._keys_announced = False
         self._rejection_log = Throttle(_REJECTION_LOG_SECONDS)
         self._warmup_log_at = 0.0
         self._mixed_tags = MixedTagsCheck(
-            context.settings.named_fields, lambda text: self.engine.notices.append(text)
+            service.settings.named_fields, lambda text: self.engine.notices.append(text)
         )
 
     @property
@@ -116,11 +87,9 @@ class Partition:
         assert self.recovery
         self.engine = self.recovery.finish()
         self.needs_checkpoint = self.recovery.needs_checkpoint
-        for event in self.recovery.events:
-            self.results.publish(event)
-        if self._context.status:
-            self.status = StatusPublisher(self._context.status, self.number, self.engine)
-            self.status.note(self.recovery.events)
+        self.results.publish(*self.recovery.events)
+        self.status = StatusPublisher(self._connection.status, self.id, self.engine)
+        self.status.note(self.recovery.events)
         self.recovery = None
         self.position = self._resume
         self.backlog.clear()
@@ -128,7 +97,7 @@ class Partition:
     def take_feedback(self, end: int | None) -> None:
         """Apply the next feedback if the records before it are scored. `end` is that of the partition."""
         inbox = self.inbox
-        if inbox is None or self.recovery:
+        if self.recovery:
             return
         is_loading = inbox.is_loading  # read first, as the reader may finish at any moment
         request = inbox.next_request()
@@ -140,17 +109,16 @@ class Partition:
         is_out_of_reach = reached == end and inbox.has_waited_long  # the input topic was made anew
         is_due = reached >= self._feedback_offset or is_out_of_reach
         if is_due and not (self.needs_checkpoint or self.results.receipts):  # one in each commit
-            self._apply(request.feedback, inbox)
+            self._apply(request.feedback)
 
-    def _apply(self, feedback: Feedback, inbox: Inbox) -> None:
-        source = KafkaOffset(self._topic, self.number, self.position)
+    def _apply(self, feedback: Feedback) -> None:
+        source = self.store.place(self.position)
         answer = self.engine.feedback(feedback, source, most_windows=_WINDOWS_PER_FEEDBACK)
-        for event in answer.events:
-            self.results.publish(event)
+        self.results.publish(*answer.events)
         if self.status:
             self.status.note(answer.events)
         self.results.counts.verdicts += [feedback.verdict] * len(answer.places)
-        self.results.receipts += inbox.answer(
+        self.results.receipts += self.inbox.answer(
             Receipt(
                 feedback=feedback,
                 partition=self.number,
@@ -190,12 +158,11 @@ class Partition:
 
     def wait(self, seconds: float, feed: Sequence[Engine] = ()) -> None:
         """The partition was caught up for this long, and nothing came. `feed` are the worker's engines."""
-        outcome = self.engine.pass_time(seconds, KafkaOffset(self._topic, self.number, self.position), feed)
+        outcome = self.engine.pass_time(seconds, self.store.place(self.position), feed)
         if self.status:
             self.status.see([outcome])
         self._collect_others(outcome, timestamp=-1)
-        for event in outcome.events:
-            self.results.publish(event)
+        self.results.publish(*outcome.events)
         self._log_warmup(time.monotonic())
 
     def has_progress(self, now: float) -> bool:
@@ -205,28 +172,27 @@ class Partition:
             return True
         return bool(self.status and self.status.has_changes) or self.store.is_overdue(self.position, now)
 
-    def contribute(self, commit: Commit, now: float, *, flush: bool) -> Contribution:
-        """Move all progress into a commit. If that fails, this partition must be dropped."""
+    def contribute(self, now: float, *, flush: bool) -> Counts:
+        """Move all progress into the next commit. If that fails, this partition must be dropped."""
         results = self.results
-        self.results = Results(self._context.topics, self._context.group)
+        self.results = Results(self._connection.events)
         new_keys = [key for key in self.engine.unsaved if key not in self.store]
-        commit.state += self.store.save(
+        state = self.store.save(
             self.engine, self.position, results.counts.records, now, flush=flush or self.needs_checkpoint
         )
-        commit.results += results.messages  # only now: if saving fails, the commit goes on without these
-        commit.receipts += results.receipts
-        if self.status:
-            commit.results += self.status.take_messages()
+        messages = results.messages + (self.status.take_writes() if self.status else [])
         if not self._keys_announced:
             new_keys = self.store.keys()
             self._keys_announced = True
-        if not self.needs_checkpoint:
-            self._metadata = self._context.signature
-        topic_partition = TopicPartition(self._topic, self.number)
-        commit.offsets[topic_partition] = OffsetAndMetadata(self.position, self._metadata, -1)
+        # Only now: if saving fails, the commit goes on without this partition's results.
+        self._connection.events.add(
+            Progress(
+                self.id, self.position, messages, state, results.receipts, new_keys, self.needs_checkpoint
+            )
+        )
         self._committed = self.position
         self.needs_checkpoint = False
-        return Contribution(results.counts, new_keys)
+        return results.counts
 
     def _decode(self, end: float) -> Batch:
         """Take a batch off the backlog. It ends early at a message that must wait, or at the next stop."""
@@ -288,8 +254,8 @@ class Partition:
     def _collect_events(self, outcome: Outcome, timestamp: int) -> None:
         if outcome.alert:
             self.results.counts.alert(outcome, timestamp)
-        for event in outcome.events:
-            self.results.publish(event)
+        if outcome.events:
+            self.results.publish(*outcome.events)
         if outcome.others:
             self._collect_others(outcome, timestamp)
 
@@ -303,16 +269,15 @@ class Partition:
                 log.warning(
                     "partition %d: left out an unfinished record: %s", self.number, other.rejection.detail
                 )
-            for event in other.events:
-                self.results.publish(event)
+            self.results.publish(*other.events)
 
-    def _reject(self, message: ConsumerRecord, rejections: list[Rejection], now: float) -> None:
+    def _reject(self, message: InputMessage, rejections: list[Rejection], now: float) -> None:
         self.results.reject(message, rejections)
         reason, detail, _ = rejections[0]
         if self._rejection_log.allows(reason, now):
             log.warning(
                 "partition %d: rejected offset %d (%s): %s. It is in %s, with any more like it",
-                *(self.number, message.offset, reason, detail, self._context.topics.dead_letters.name),
+                *(self.number, message.offset, reason, detail, self._connection.events.dead_letters),
             )
 
     def _retry_later(self, offset: int, reason: TryAgain) -> None:
@@ -326,7 +291,7 @@ class Partition:
         if now < self._warmup_log_at:
             return
         stats = self.engine.stats()
-        needed = self._context.settings.warmup_rows
+        needed = self.engine.settings.warmup_rows
         if stats.warming or stats.ready:
             self._warmup_log_at = now + _WARMUP_LOG_SECONDS
         if stats.warming and not stats.ready:

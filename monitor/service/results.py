@@ -3,12 +3,9 @@
 import logging
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
-
-from kafka.consumer.fetcher import ConsumerRecord
+from typing import Any, NamedTuple, Protocol
 
 from connectors.events import (
-    Alert,
     Event,
     IncidentEvent,
     LearnedEvent,
@@ -16,22 +13,17 @@ from connectors.events import (
     SensorEvent,
     SensorProblem,
     Update,
-    encode,
 )
 from connectors.feedback import Verdict
-from connectors.kafka.dead_letters import dead_letter
-from connectors.kafka.errors import Failed
-from connectors.kafka.messages import Outgoing
-from connectors.kafka.topics import Topic
 from connectors.records import Rejection, excerpt
 from monitor.engine.outcome import Outcome
-from monitor.service.topics import Topics
+from monitor.service.source import InputMessage, PartitionId
 from monitor.terminal import printable
 
 log = logging.getLogger(__name__)
 
-GROUP_HEADER = "inlier.group"
-"""On each incident event, since monitors in several groups may share their input and alerts topics."""
+Write = Any
+"""A change that takes effect when it is committed. Only the backend that made it looks inside."""
 
 
 @dataclass(slots=True)
@@ -56,7 +48,7 @@ class Counts:
     verdicts: list[Verdict] = field(default_factory=list)  # one for each key that feedback was applied to
 
     def add(self, outcomes: list[Outcome], seconds: float) -> None:
-        """Records that were scored together share the time equally. Rejections are counted by `reject`."""
+        """Records that were scored together share the time equally. Rejections are counted by `Results`."""
         scores = [outcome.score for outcome in outcomes if outcome.score is not None]
         self.records += len(outcomes)
         for outcome in outcomes:
@@ -97,50 +89,55 @@ class Counts:
                 *(excerpt(notice.key), notice.learned, notice.incident, printable(notice.repair.summary)),
             )
 
-    def reject(self, rejection: Rejection) -> None:
-        self.records += 1
-        self.rejections[rejection.reason] += 1
+
+class Progress(NamedTuple):
+    """One partition's part of a commit."""
+
+    partition: PartitionId
+    position: int  # the offset after the messages that it covers
+    results: list[Write]  # events, rejected messages and status
+    state: list[Write]
+    receipts: list[Write]  # which say that feedback is in the state, so they must not be kept before it
+    new_keys: list[str]  # all of them, in the first commit after a takeover
+    starts_afresh: bool  # no earlier checkpoint leads to this position
+
+
+class EventLog(Protocol):
+    """Where events and rejected messages go, together with the state and the position that led to them."""
+
+    dead_letters: str  # where the log tells people to look for rejected messages
+
+    def write_event(self, event: Event) -> Write:
+        """Prepare an event for a commit. Raise PartitionFailed if it cannot be kept."""
+
+    def write_rejected(self, message: InputMessage, rejections: list[Rejection]) -> Write:
+        """Prepare a message that has rejected records for a commit."""
+
+    def add(self, progress: Progress) -> None:
+        """Put a partition's progress into the next commit."""
+
+    def commit(self) -> None:
+        """Make all that was added durable. After a failure, the connection is not used again."""
 
 
 class Results:
     """The events, dead letters and receipts of one partition that wait for the next commit."""
 
-    def __init__(self, topics: Topics, group: str = "") -> None:
-        self.messages: list[Outgoing] = []
-        self.receipts: list[Outgoing] = []
-        self._group = group.encode()
+    def __init__(self, events: EventLog) -> None:
+        self.messages: list[Write] = []
+        self.receipts: list[Write] = []
         self.counts = Counts()
-        self._topics = topics
+        self._events = events
 
     def __bool__(self) -> bool:
         return bool(self.messages or self.receipts)
 
-    def publish(self, event: Event) -> None:
-        headers = [] if isinstance(event, Alert) else [(GROUP_HEADER, self._group)]
-        self.messages.append(_fitted(event, self._topics.alerts, headers))
-        self.counts.publish(event)
+    def publish(self, *events: Event) -> None:
+        for event in events:
+            self.messages.append(self._events.write_event(event))
+            self.counts.publish(event)
 
-    def reject(self, message: ConsumerRecord, rejections: list[Rejection]) -> None:
-        self.messages.append(dead_letter(message, rejections, self._topics.dead_letters))
-        for rejection in rejections:
-            self.counts.reject(rejection)
-
-
-def _fitted(event: Event, topic: Topic, headers: list[tuple[str, bytes]]) -> Outgoing:
-    """Rather a shorter event than none: first the unscored fields go, then the record and other repairs."""
-    key = event.key.encode()
-    value = encode(event)
-    room = topic.room - len(key) - sum(len(name) + len(content) for name, content in headers)
-    for shorter in _shortenings(event) if len(value) > room else ():
-        if len(value) > room:
-            value = encode(event.model_copy(update=shorter))
-            log.warning("shortened an event of %s to fit %s", excerpt(event.key), topic.name)
-    if len(value) > room:
-        raise Failed(f"an event of {len(value):,} bytes needs a larger max.message.bytes on {topic.name}")
-    return Outgoing(topic.name, key, value, headers)
-
-
-def _shortenings(event: Event) -> list[dict[str, Any]]:
-    if isinstance(event, SensorEvent):
-        return [{"features": None}]
-    return [{"record": event.scored}, {"record": {}, "alternatives": []}]
+    def reject(self, message: InputMessage, rejections: list[Rejection]) -> None:
+        self.messages.append(self._events.write_rejected(message, rejections))
+        self.counts.records += len(rejections)
+        self.counts.rejections.update(rejection.reason for rejection in rejections)

@@ -6,11 +6,7 @@ import random
 import time
 from contextlib import ExitStack
 
-from kafka.errors import KafkaError
-
-from connectors.kafka.errors import Denied, Failed, Interrupted, describe, refuse_if_permanent
-from connectors.records import InputError
-from monitor.service.context import Service
+from monitor.service.backend import Backend, Service
 from monitor.service.telemetry.logs import Throttle
 from monitor.service.worker import Worker
 
@@ -21,32 +17,26 @@ _LONGEST_PAUSE_SECONDS = 10.0
 _REMINDER_SECONDS = 300
 
 
-def supervise(service: Service) -> None:
+def supervise(service: Service, backend: Backend) -> None:
     """Until `service.stop` is set.
 
     Every outage is met in one way: drop everything in memory, and restore from what was committed,
     exactly as after a crash.
     """
     pause = _FIRST_PAUSE_SECONDS
-    connected_before = False
     warnings = Throttle(_REMINDER_SECONDS)
     while not service.stop.is_set():
         service.health.pulse()
         worker = None
         with ExitStack() as clients:
             try:
-                worker = Worker(service, clients)
-                log.info("connected to Kafka at %s", service.cluster.address)
-                connected_before = True
+                worker = Worker(service, backend.connect(clients), backend.outages)
                 worker.run()
                 return
-            except (Interrupted, KafkaError) as error:
-                if isinstance(error, Denied) and not connected_before:
-                    raise InputError(str(error)) from None
-                refuse_if_permanent(error)
-                problem = service.health.not_ready = describe(error)
+            except backend.outages as error:
+                problem = service.health.not_ready = backend.explain(error)
         if worker and service.stop.is_set():
-            raise Failed(f"could not commit before stopping: {problem}. The next run repeats that work")
+            raise OSError(f"could not commit before stopping: {problem}. The next run repeats that work")
         if worker and worker.has_worked:
             pause = _FIRST_PAUSE_SECONDS
             warnings = Throttle(_REMINDER_SECONDS)

@@ -12,9 +12,9 @@ from monitor.console.access import Access
 from monitor.console.follower import following
 from monitor.console.options import ConsoleOptions
 from monitor.console.server import Console, serve
+from monitor.service.kafka.topics import name_feedback_topic, name_status_topic, name_topics
 from monitor.service.options import ServiceOptions
 from monitor.service.telemetry.logs import configure_logs
-from monitor.service.topics import name_feedback_topic, name_status_topic, name_topics
 
 log = logging.getLogger(__name__)
 

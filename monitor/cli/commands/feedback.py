@@ -14,8 +14,8 @@ from connectors.kafka.options import KafkaOptions
 from connectors.records import InputError
 from monitor.cli.config import Config
 from monitor.features.values import key_as_given
+from monitor.service.kafka.topics import name_feedback_topic, name_topics
 from monitor.service.options import ServiceOptions
-from monitor.service.topics import name_feedback_topic, name_topics
 from monitor.terminal import note, say
 
 USAGE = "VERDICT --key K [--note TEXT] --brokers HOST:PORT --topic TOPIC [settings]"

@@ -19,15 +19,16 @@ from connectors.webhooks.options import WebhookOptions
 from monitor.cli.config import Config
 from monitor.cli.inputs import FILE_GROUPS, decoder_for
 from monitor.cli.reference_file import read_reference
-from monitor.service.context import Service
+from monitor.service.backend import Service
+from monitor.service.kafka.backend import KafkaBackend
+from monitor.service.kafka.topics import name_topics
+from monitor.service.kafka.webhooks import ServiceWebhooks
 from monitor.service.options import ServiceOptions
 from monitor.service.preload import preload_kernels
 from monitor.service.supervisor import supervise
 from monitor.service.telemetry.health import Health, serving
 from monitor.service.telemetry.logs import configure_logs, log_notice
 from monitor.service.telemetry.metrics import Metrics
-from monitor.service.topics import name_topics
-from monitor.service.webhooks import ServiceWebhooks
 from monitor.settings import ReferenceOptions, Settings
 
 log = logging.getLogger(__name__)
@@ -65,9 +66,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
     alerts = AlertsTopic(cluster, names.alerts, names.input, options.group, options.session_timeout)
     webhooks = ServiceWebhooks(read_targets(config.get(WebhookOptions), log.warning), alerts, registry)
     metrics = Metrics(registry, options.metrics_incidents)
-    service = Service(
-        cluster, names, options, settings, decoder, metrics, health, stop, reference, webhooks.connect
-    )
+    service = Service(options, settings, decoder, metrics, health, stop, reference)
     try:
         with serving(options.metrics_host, options.metrics_port, registry, health) as port, closing(webhooks):
             log.info("metrics on http://%s:%d/metrics", options.metrics_host, port)
@@ -75,7 +74,7 @@ def main(arguments: argparse.Namespace, config: Config) -> int:
                 "%s to %s in the group %s, %s", names.input, names.alerts, options.group, options.guarantee
             )
             preload_kernels(settings, stop)
-            supervise(service)
+            supervise(service, KafkaBackend(service, cluster, names, webhooks.connect))
     except (InputError, OSError) as error:
         log.error("%s", error)
         return 2 if isinstance(error, InputError) else 1

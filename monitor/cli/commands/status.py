@@ -13,8 +13,8 @@ from connectors.kafka.options import KafkaOptions
 from connectors.parsing.zones import zone_named
 from monitor.cli.config import Config
 from monitor.console.follower import read_fleet
+from monitor.service.kafka.topics import name_status_topic, name_topics
 from monitor.service.options import ServiceOptions
-from monitor.service.topics import name_status_topic, name_topics
 from monitor.status.fleet import FleetView
 from monitor.status.models import IncidentStatus
 from monitor.terminal import counted, say, warn

@@ -1,1 +1,1 @@
-"""A partition's state in Kafka: how it is saved, loaded and brought up to date."""
+"""A partition's state: how it is saved, and how it is brought up to date."""

@@ -44,7 +44,9 @@ class Recovery:
         self._settings = settings
         self._plan = plan
         self._store = store
-        self._waiting = saved.snapshots if plan.keep_windows else {}
+        self._waiting = saved.snapshots  # emptied as they are restored, which frees their memory
+        if not plan.keep_windows:
+            self._waiting.clear()
         self._offsets = {key: snapshot.offset for key, snapshot in self._waiting.items()}
         self._complete_until = saved.checkpoint.offset if saved.checkpoint else 0
         then = _settings_from(saved.checkpoint.settings, settings) if saved.checkpoint else settings

@@ -1,4 +1,4 @@
-"""A partition's windows in the state topic.
+"""A partition's saved windows.
 
 Saving every window at every commit would cost far more than the input. Instead the keys take turns,
 each saved with the input offset that it has reached, and a checkpoint says how far back the input
@@ -6,15 +6,13 @@ must be read again to bring them all up to date.
 """
 
 import zlib
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
-from connectors.kafka.messages import Outgoing
-from connectors.kafka.state_log import StateLog
 from connectors.records import KafkaOffset
 from monitor.engine.engine import Engine
 from monitor.migrations import VERSION, migrate_key_state, migrate_settings
+from monitor.service.results import Write
 from monitor.service.state.codec import pack, unpack
 from monitor.settings import Settings
 
@@ -69,7 +67,7 @@ class Checkpoint(NamedTuple):
 
 @dataclass
 class Saved:
-    """What was read from one partition of the state topic."""
+    """What was read from one partition's saved state."""
 
     checkpoint: Checkpoint | None = None
     snapshots: dict[str, Snapshot] = field(default_factory=dict)
@@ -81,10 +79,23 @@ class Saved:
         return {name for snapshot in self.snapshots.values() for name in snapshot.state["numeric"]}
 
 
+class Values(Protocol):
+    """One partition's named values, as the backend keeps them."""
+
+    partition: int
+
+    def load(self, stored: Any) -> tuple[dict[str, bytes], dict[str, str], str | None, dict[str, int]]:
+        """Return the values, what is wrong with any others, the name written last, and each one's format."""
+
+    def put(self, name: str, value: bytes) -> list[Write]: ...
+
+    def delete(self, name: str) -> list[Write]: ...
+
+
 class Store:
     """The keeper of one partition's snapshots: it loads them, and chooses which to save in each commit."""
 
-    def __init__(self, log: StateLog, topic: str) -> None:
+    def __init__(self, log: Values, topic: str) -> None:
         self.checkpoint: Checkpoint | None = None
         self.behind: dict[str, tuple[int, float]] = {}
         """The offset and time of each key's first unsaved record, oldest first."""
@@ -105,23 +116,23 @@ class Store:
         return KafkaOffset(self._topic, self._log.partition, offset)
 
     def keys(self) -> list[str]:
-        """Every key in the topic, damaged ones included."""
+        """Every saved key, damaged ones included."""
         return list(self._digests)
 
-    def load(self, messages: Iterable[tuple[bytes | None, bytes | None]]) -> Saved:
-        contents = self._log.load(messages)
+    def load(self, stored: Any) -> Saved:
+        """Decode the checkpoint and the snapshots from what the backend has read for its `Values`."""
+        values, problems, latest, versions = self._log.load(stored)
         saved = Saved()
-        problems = dict(contents.damaged)
-        while contents.values:
-            name, data = contents.values.popitem()
-            version = contents.versions[name]
+        while values:
+            name, data = values.popitem()
+            version = versions[name]
             try:
                 if name == _CHECKPOINT:
                     saved.checkpoint = self.checkpoint = Checkpoint.from_stored(unpack(data), version)
                     saved.by_older_release = version < VERSION
                 elif name.startswith(_KEY):
-                    stored = unpack(data)
-                    snapshot = Snapshot(stored["offset"], migrate_key_state(stored["state"], version))
+                    content = unpack(data)
+                    snapshot = Snapshot(content["offset"], migrate_key_state(content["state"], version))
                     saved.snapshots[name.removeprefix(_KEY)] = snapshot
                     self._add_to_digest(name.removeprefix(_KEY), snapshot.offset)
             except KeyError as error:
@@ -133,19 +144,19 @@ class Store:
             if name.startswith(_KEY):
                 self._add_to_digest(name.removeprefix(_KEY), -1)
         # Without transactions, a crash may leave snapshots that are newer than the checkpoint.
-        complete = contents.latest == _CHECKPOINT and not problems
+        complete = latest == _CHECKPOINT and not problems
         if complete and saved.checkpoint and saved.checkpoint.digest != self._digest:
             saved.damage.append("a key is missing or out of date")
         return saved
 
     def save(
         self, engine: Engine, position: int, records: int, now: float, *, flush: bool = False
-    ) -> list[Outgoing]:
+    ) -> list[Write]:
         """The writes to commit along with `position`, which is `records` after the last commit.
 
         `flush` saves keys out of turn, as many as one commit can carry; `behind` holds the rest.
         """
-        writes: list[Outgoing] = []
+        writes: list[Write] = []
         for key in sorted(engine.unsaved):
             self._save_key(engine, key, position, writes)
         engine.unsaved.clear()
@@ -185,7 +196,7 @@ class Store:
         distance = position - self.checkpoint.offset
         return distance >= _NEAR_OFFSETS or (distance > 0 and now - self._checkpointed_at > OVERDUE_SECONDS)
 
-    def _save_key(self, engine: Engine, key: str, position: int, writes: list[Outgoing]) -> int:
+    def _save_key(self, engine: Engine, key: str, position: int, writes: list[Write]) -> int:
         self.behind.pop(key, None)
         if (state := engine.snapshot(key)) is None:
             self._digest ^= self._digests.pop(key, 0)
@@ -196,7 +207,7 @@ class Store:
         writes += self._log.put(_KEY + key, data)
         return len(data)
 
-    def _save_checkpoint(self, engine: Engine, position: int, now: float) -> list[Outgoing]:
+    def _save_checkpoint(self, engine: Engine, position: int, now: float) -> list[Write]:
         recover_from, _ = self._oldest_unsaved(position, now)
         settings = stored_settings(engine.settings)
         self.checkpoint = Checkpoint(self._topic, position, recover_from, self._digest, settings)

@@ -1,26 +1,22 @@
 """A partition's batches, without a broker: what they publish, and where they stop."""
 
 import json
+from contextlib import ExitStack
 
-from kafka.consumer.fetcher import ConsumerRecord
-
-from connectors.kafka.state_log import StateLog
-from connectors.kafka.state_reader import Offsets
-from connectors.kafka.topics import Topic
 from connectors.payloads import Decoder, TryAgain
 from monitor.cli.inputs import columns_of
 from monitor.engine.engine import Engine
-from monitor.migrations import VERSION
+from monitor.service.backend import Loaded
 from monitor.service.overload import RepairBudget
-from monitor.service.partition import Partition, PartitionContext
-from monitor.service.state.loader import Loaded
+from monitor.service.partition import Partition
+from monitor.service.source import PartitionId
 from monitor.service.state.plan import Plan
 from monitor.service.state.store import Saved, Snapshot, Store
-from monitor.service.topics import Topics
 from monitor.settings import Settings
 from tests.support.fleet import SETTINGS, by_sensor, readings, replayed
+from tests.support.memory import MemoryBackend, MemoryValues, new_service
 
-TOPICS = Topics(*(Topic(name, 1, {}) for name in ("in", "alerts", "dead", "state")))
+ID = PartitionId("in", 0)
 
 
 class StallingDecoder(Decoder):
@@ -41,26 +37,20 @@ class StallingDecoder(Decoder):
 
 
 def partition_with(values, plan, stalls=(), saved=None, repair_share=1):
-    shared = PartitionContext(
-        Settings(**SETTINGS), StallingDecoder(stalls), TOPICS, RepairBudget(repair_share, 0), "signed"
-    )
-    loaded = Loaded(
-        Store(StateLog(TOPICS.state, 0, VERSION), "in"), saved or Saved(), Offsets(None, 0, len(values))
-    )
-    partition = Partition(0, shared, loaded, plan)
+    backend = MemoryBackend()
+    backend.publish(ID, values)
+    service = new_service()._replace(decoder=StallingDecoder(stalls))
+    loaded = Loaded(Store(MemoryValues(ID), ID.topic), saved or Saved(), plan)
+    partition = Partition(ID, loaded, service, backend.connect(ExitStack()), RepairBudget(repair_share, 0))
     if not plan.recovery:
         partition.go_live()
         partition.needs_checkpoint = False
-    envelope = dict.fromkeys(ConsumerRecord._fields) | {"topic": "in", "partition": 0, "timestamp": 0}
-    partition.backlog.extend(
-        ConsumerRecord(**envelope | {"offset": offset, "value": json.dumps(value).encode(), "headers": []})
-        for offset, value in enumerate(values)
-    )
+    partition.backlog.extend(backend.input[ID])
     return partition
 
 
-def published(partition, topic):
-    return [message for message in partition.results.messages if message.topic == topic]
+def published(partition, table):
+    return [write for write in partition.results.messages if write.table == table]
 
 
 def test_messages_of_many_records_and_of_none_give_the_events_of_a_replay():
@@ -69,9 +59,10 @@ def test_messages_of_many_records_and_of_none_give_the_events_of_a_replay():
     partition = partition_with(values, Plan(0))
     partition.work(600)
 
-    events = [json.loads(message.value) for message in published(partition, "alerts")]
+    events = [json.loads(message.value) for message in published(partition, "events")]
     assert by_sensor(events) == by_sensor(replayed(rows))
-    assert [json.loads(message.value) for message in published(partition, "dead")] == ["junk", values[902]]
+    rejected = [json.loads(message.value) for message in published(partition, "rejected")]
+    assert rejected == ["junk", values[902]]
     assert (partition.position, partition.results.counts.records) == (len(values), len(rows) + 2)
 
 
@@ -81,7 +72,7 @@ def test_repairs_come_back_within_the_turn_that_catches_up():
     partition = partition_with(rows, Plan(0), repair_share=0)
     partition.work(600, behind_until=2200)
 
-    events = [json.loads(message.value) for message in published(partition, "alerts")]
+    events = [json.loads(message.value) for message in published(partition, "events")]
     alerts = {event["source"]["offset"]: event for event in events if event["type"] == "alert"}
     assert max(alerts) == len(rows) - 1
     assert max(offset for offset, alert in alerts.items() if alert["repair"]["status"] == "skipped") == 2199
@@ -98,7 +89,7 @@ def test_a_message_that_must_wait_ends_its_batch_and_is_taken_up_again():
     partition.retry_at = 0
     partition.work(600)
     assert partition.wait_for_schema is None
-    events = [json.loads(message.value) for message in published(partition, "alerts")]
+    events = [json.loads(message.value) for message in published(partition, "events")]
     assert by_sensor(events) == by_sensor(replayed(rows))
 
 
@@ -127,4 +118,4 @@ def test_a_stored_window_of_fields_named_by_position_goes_on_being_scored():
     spike = {"sensor": "s0", "time": rows[-1]["time"], "metrics": [{"name": "a", "value": 500.0}]}
     partition = partition_with([spike], Plan(0), saved=saved)
     partition.work(600)
-    assert json.loads(published(partition, "alerts")[0].value)["scored"] == {"metrics.0.value": 500.0}
+    assert json.loads(published(partition, "events")[0].value)["scored"] == {"metrics.0.value": 500.0}

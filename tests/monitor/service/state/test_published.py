@@ -8,8 +8,8 @@ from connectors.events import encode
 from connectors.records import KafkaOffset, Record
 from monitor.engine.engine import Engine
 from monitor.health.losses import Loss
-from monitor.service.results import GROUP_HEADER
-from monitor.service.state.published import Published, find_published, reconcile
+from monitor.service.kafka.alerts import GROUP_HEADER, find_published
+from monitor.service.state.published import Published, reconcile
 from tests.support.history import steady
 from tests.support.notices import learned
 

@@ -12,11 +12,11 @@ from connectors.kafka.state_reader import Offsets
 from connectors.kafka.topics import Topic
 from connectors.records import KafkaOffset, Record
 from monitor.migrations import VERSION
+from monitor.service.kafka.plan import make_plan, signature
+from monitor.service.kafka.topics import TopicNames
 from monitor.service.state import store as limits
-from monitor.service.state.plan import make_plan, signature
 from monitor.service.state.recovery import Recovery
 from monitor.service.state.store import Store
-from monitor.service.topics import TopicNames
 from monitor.settings import Settings
 from tests.support.fleet import SETTINGS, by_sensor, readings, replayed
 

@@ -1,19 +1,25 @@
 import threading
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 from kafka.errors import ConcurrentTransactionsError
 
+from connectors.kafka import transactions
 from connectors.kafka.state_reader import Offsets
 from connectors.kafka.topics import Topic
-from monitor.service.state.loader import Loader
-from monitor.service.topics import Topics
-from tests.support.pipeline import wait_for
+from monitor.service.kafka.loader import Loader
+from monitor.service.kafka.topics import Topics
+from monitor.service.source import PartitionId
+from monitor.service.state.plan import Plan
+from tests.support.memory import new_service
 
 TOPICS = Topics(*(Topic(name, 2, {}) for name in ("in", "alerts", "dead", "state")))
 
 
 class SlowReader:
     """Its partition 1 takes until it is released."""
+
+    group = "group"
 
     def __init__(self):
         self.reading = threading.Event()
@@ -31,8 +37,15 @@ class SlowReader:
             self.released.wait()
         yield from ()
 
+    def is_running(self, group):
+        return False
 
-def test_one_load_s_failure_is_its_own_and_a_long_read_is_no_wait():
+    def read_topic(self, topic, cancelled):
+        yield from ()
+
+
+def test_one_load_s_failure_is_its_own_and_a_long_read_is_no_wait(monkeypatch):
+    monkeypatch.setattr(transactions, "HANGING_SECONDS", 0)
     failures = {0: [TypeError("a fault")], 1: [ConcurrentTransactionsError()]}
 
     def fence(partition):
@@ -40,12 +53,11 @@ def test_one_load_s_failure_is_its_own_and_a_long_read_is_no_wait():
             raise failures[partition].pop()
 
     reader = SlowReader()
-    loader = Loader(TOPICS, lambda: nullcontext(reader), fence, lambda saved, offsets: False)
-    loader.start([0, 1])
+    loader = Loader(new_service(), TOPICS, lambda: nullcontext(reader), SimpleNamespace(fence=fence))
+    first, second = loader.load([PartitionId("in", 0), PartitionId("in", 1)]).values()
     reader.reading.wait()
-    assert loader.waiting(0) == {}
-    assert [(number, type(result.exception())) for number, result in loader.finished()] == [(0, TypeError)]
+    assert loader.problems() == []
+    assert (type(first.exception(timeout=0)), second.done()) == (TypeError, False)
 
     reader.released.set()
-    ((number, result),) = wait_for(lambda: list(loader.finished()), "the second load")
-    assert (number, result.result().offsets) == (1, Offsets(None, 0, 0))
+    assert second.result(timeout=60).plan == Plan(0)

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from connectors.kafka.errors import Failed
 from connectors.kafka.topics import Topic
-from monitor.service.results import Results
-from monitor.service.topics import Topics
+from monitor.service.kafka.alerts import as_message
+from monitor.service.problems import PartitionFailed
+from monitor.service.results import Counts
 from tests.support.notices import MARKUP, learned
 from tests.support.receiver import incident
 
@@ -14,9 +14,7 @@ LONG = "x" * 8000
 
 
 def published(**fields):
-    results = Results(Topics(TOPIC, TOPIC, TOPIC, TOPIC))
-    results.publish(incident()[0].model_copy(update=fields))
-    (message,) = results.messages
+    message = as_message(incident()[0].model_copy(update=fields), TOPIC, "group")
     assert len(message.key) + len(message.value) <= TOPIC.room
     return json.loads(message.value)
 
@@ -33,18 +31,18 @@ def test_an_event_is_shortened_in_steps_until_it_fits(note, summary, record, alt
 
 
 def test_an_event_that_cannot_fit_names_the_setting_to_raise():
-    with pytest.raises(Failed, match=r"larger max\.message\.bytes on alerts"):
+    with pytest.raises(PartitionFailed, match=r"larger max\.message\.bytes on alerts"):
         published(scored={LONG: 1.0})
 
 
 def test_a_notice_is_published_under_its_key_and_logged_as_plain_text(caplog):
     caplog.set_level("INFO")
     event = learned(summary=MARKUP, record={"note": LONG})
-    results = Results(Topics(TOPIC, TOPIC, TOPIC, TOPIC))
-    results.publish(event)
-    (message,) = results.messages
+    message = as_message(event, TOPIC, "group")
     assert (message.key, json.loads(message.value)["type"]) == (b"pump-7", "incident.learned")
-    results.counts.log_notices()
+    counts = Counts()
+    counts.publish(event)
+    counts.log_notices()
     assert (
         caplog.messages[-1]
         == f"learned of 'pump-7' (habit, notice {event.incident}): <img src=x> @here \\x1b[2J"

@@ -3,9 +3,9 @@ from kafka import OffsetAndMetadata
 
 from connectors.kafka.state_reader import Offsets
 from connectors.records import InputError
-from monitor.service.state.plan import make_plan, signature
+from monitor.service.kafka.plan import make_plan, signature
+from monitor.service.kafka.topics import TopicNames
 from monitor.service.state.store import Checkpoint, Saved
-from monitor.service.topics import TopicNames
 
 NAMES = TopicNames("in", "alerts", "dead", "state")
 SAVED = Saved(Checkpoint("in", offset=500, recover_from=300, digest=0, settings={}))

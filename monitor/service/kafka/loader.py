@@ -8,33 +8,31 @@ from concurrent.futures import Future, InvalidStateError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import NamedTuple
 
 from kafka import TopicPartition
-from kafka.errors import AuthorizationError
+from kafka.errors import AuthorizationError, CorruptRecordError
 
-from connectors.kafka.errors import describe, is_passing
+from connectors.kafka import transactions
+from connectors.kafka.errors import Failed, describe, is_passing
 from connectors.kafka.state_log import StateLog
-from connectors.kafka.state_reader import Offsets, StateReader
+from connectors.kafka.state_reader import StateReader
+from connectors.kafka.writers import Writer
 from monitor.migrations import VERSION
-from monitor.service.state.published import Published, find_published
-from monitor.service.state.store import Saved, Store
-from monitor.service.topics import Topics
+from monitor.service.backend import Loaded, Service
+from monitor.service.kafka.alerts import find_published
+from monitor.service.kafka.plan import make_plan
+from monitor.service.kafka.topics import CORRUPTION_ADVICE, Topics
+from monitor.service.problems import RESTART_ADVICE, PartitionFailed, Problem
+from monitor.service.source import PartitionId
+from monitor.service.state.plan import may_differ_from_published
+from monitor.service.state.published import Published
+from monitor.service.state.store import Store
 
 log = logging.getLogger(__name__)
 
 _FIRST_PAUSE_SECONDS = 0.02
 _LONGEST_PAUSE_SECONDS = 0.5
 _QUIET_SECONDS = 10  # a shorter wait is not worth a line in the log
-
-
-class Loaded(NamedTuple):
-    """What Kafka holds for one input partition."""
-
-    store: Store
-    saved: Saved
-    offsets: Offsets
-    published: Published | None = None  # read only if the state may not have every open incident
 
 
 @dataclass
@@ -48,54 +46,61 @@ class _Load:
     waits_for: str | None = None
     waiting_since: float | None = None
     logged: bool = False
+    metadata: str = ""  # of the committed offset
+    store: Store | None = None  # once it is loaded
+
+    def fail(self, error: Exception) -> None:
+        """End the load with this error, marked as its partition's own if no other is concerned."""
+        if isinstance(error, CorruptRecordError):
+            error = PartitionFailed("corrupt", f"{describe(error)}. {CORRUPTION_ADVICE}")
+        elif isinstance(error, Failed):
+            error = PartitionFailed("error", f"{error}. {RESTART_ADVICE}")
+        with suppress(InvalidStateError):  # finished or cancelled
+            self.result.set_exception(error)
 
 
 class Loader:
-    """The loads that are under way. One that has to wait does not hold up the others."""
+    """The `StateStore` on Kafka. A load that has to wait does not hold up the others."""
 
     def __init__(
-        self,
-        topics: Topics,
-        open_reader: Callable[[], StateReader],
-        fence: Callable[[int], None],
-        needs_published: Callable[[Saved, Offsets], bool],
+        self, service: Service, topics: Topics, open_reader: Callable[[], StateReader], writer: Writer
     ) -> None:
-        self._needs_published = needs_published
+        self._service = service
         self._topics = topics
         self._open_reader = open_reader
-        self._fence = fence
-        self._pending: dict[int, _Load] = {}
+        self._writer = writer
+        self._loads: dict[int, _Load] = {}  # until their partitions are released
 
-    @property
-    def partitions(self) -> set[int]:
-        return set(self._pending)
-
-    def start(self, partitions: Sequence[int]) -> None:
-        loads = [_Load(partition) for partition in partitions]
-        self._pending |= {load.partition: load for load in loads}
+    def load(self, partitions: Sequence[PartitionId]) -> dict[PartitionId, Future[Loaded]]:
+        loads = [_Load(partition.number) for partition in partitions]
+        self._loads |= {load.partition: load for load in loads}
         threading.Thread(target=self._run, args=(loads,), name="loader", daemon=True).start()
+        return {partition: self._loads[partition.number].result for partition in partitions}
 
-    def cancel(self, partition: int) -> None:
-        if load := self._pending.pop(partition, None):
+    def release(self, partition: PartitionId) -> None:
+        if load := self._loads.pop(partition.number, None):
             load.result.cancel()
+        self._writer.release(partition.number)
 
-    def finished(self) -> Iterator[tuple[int, Future[Loaded]]]:
-        """Each result holds what was loaded, or the error that the background thread met with."""
-        for partition in [partition for partition, load in self._pending.items() if load.result.done()]:
-            yield partition, self._pending.pop(partition).result
-
-    def waiting(self, seconds: float) -> dict[int, str]:
-        """The partitions that have waited this long, with what they wait for."""
-        cutoff = time.monotonic() - seconds
-        return {
-            partition: load.waits_for
-            for partition, load in self._pending.items()
+    def problems(self) -> list[Problem]:
+        topic = self._topics.input.name
+        cutoff = time.monotonic() - transactions.HANGING_SECONDS
+        return [
+            Problem(topic, number, "restore_waits", f"it cannot be restored yet: {load.waits_for}")
+            for number, load in self._loads.items()
             if load.waits_for and load.waiting_since and load.waiting_since <= cutoff
-        }
+        ]
+
+    def stores(self) -> dict[int, Store]:
+        return {number: load.store for number, load in self._loads.items() if load.store}
+
+    def metadata(self, partition: int) -> str:
+        """Return what was committed with the partition's offset before it was loaded."""
+        return self._loads[partition].metadata
 
     def close(self) -> None:
-        for partition in list(self._pending):
-            self.cancel(partition)
+        for load in self._loads.values():
+            load.result.cancel()
 
     def _run(self, loads: list[_Load]) -> None:
         try:
@@ -106,8 +111,7 @@ class Loader:
                     pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
         except Exception as error:
             for load in loads:
-                with suppress(InvalidStateError):  # finished or cancelled
-                    load.result.set_exception(error)
+                load.fail(error)
 
     def _attempt_all(self, loads: list[_Load], reader: StateReader) -> list[_Load]:
         """Returns those that have to wait."""
@@ -115,7 +119,7 @@ class Loader:
         for load in loads:
             if not (load.fenced or load.result.done()):
                 with _noting_failure(load):
-                    self._fence(load.partition)
+                    self._writer.fence(load.partition)
                     load.fenced = True
                     load.waits_for = None
         read_published = cache(partial(self._read_published, loads, reader))  # once for all of them
@@ -123,8 +127,9 @@ class Loader:
             if load.fenced and not load.result.done():
                 with _noting_failure(load), suppress(InvalidStateError):  # cancelled meanwhile
                     loaded = self._read(load, reader)
-                    if self._needs_published(loaded.saved, loaded.offsets):
+                    if may_differ_from_published(loaded.plan, loaded.saved, self._service.settings):
                         loaded = loaded._replace(published=read_published().get(load.partition))
+                    load.store = loaded.store
                     load.result.set_result(loaded)
         return [load for load in loads if not load.result.done()]
 
@@ -140,7 +145,9 @@ class Loader:
         messages = reader.read(state_partition, load.state_end, load.result.cancelled)
         load.waits_for = None
         saved = store.load(messages)
-        return Loaded(store, saved, offsets)
+        load.metadata = (offsets.committed and offsets.committed.metadata) or ""
+        plan = make_plan(saved, offsets, self._topics.names, self._service.options.start)
+        return Loaded(store, saved, plan)
 
     def _read_published(self, loads: list[_Load], reader: StateReader) -> dict[int, Published]:
         """Empty if the user may not read the alerts topic."""
@@ -163,8 +170,7 @@ def _noting_failure(load: _Load) -> Iterator[None]:
         yield
     except Exception as error:
         if not is_passing(error):
-            with suppress(InvalidStateError):  # cancelled meanwhile
-                load.result.set_exception(error)
+            load.fail(error)
             return
         now = time.monotonic()
         load.waiting_since = load.waiting_since or now

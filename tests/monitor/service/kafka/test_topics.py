@@ -3,8 +3,8 @@ from kafka.errors import IncompatibleBrokerVersion, PolicyViolationError
 
 from connectors.kafka.topics import find_topic
 from connectors.records import InputError
+from monitor.service.kafka.topics import name_topics, prepare_topics
 from monitor.service.options import ServiceOptions
-from monitor.service.topics import name_topics, prepare_topics
 from tests.support.pipeline import Pipeline, wait_for
 
 

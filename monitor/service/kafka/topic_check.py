@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from kafka import KafkaAdminClient, TopicPartition
@@ -13,9 +13,9 @@ from kafka.errors import KafkaError
 from connectors.kafka import transactions
 from connectors.kafka.durability import durability_warning
 from connectors.kafka.topics import Topic, find_topic
-from monitor.service.context import Service
+from monitor.service.kafka.topics import Topics
 from monitor.service.problems import Problem
-from monitor.service.topics import Topics
+from monitor.service.telemetry.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
@@ -32,22 +32,20 @@ class _OpenTransaction(NamedTuple):
 class TopicCheck:
     """A thread that looks for topics less durable than the input, missing leaders and open transactions."""
 
-    def __init__(self, service: Service, admin: KafkaAdminClient, topics: Topics) -> None:
-        self._service = service
-        self._admin = admin
+    def __init__(
+        self, admin: KafkaAdminClient, brokers: str, topics: Topics, metrics: Metrics, warned_of: set[str]
+    ) -> None:
         self.topics = topics  # as last seen
+        self.hanging: list[Problem] = []
+        self.leaderless: list[Problem] = []
+        self._admin = admin
+        self._brokers = brokers
+        self._metrics = metrics
+        self._warned_of = warned_of  # the less durable topics, on this connection or an earlier one
         self._open: dict[TopicPartition, _OpenTransaction] = {}
-        self._hanging: list[Problem] = []
-        self._leaderless: list[Problem] = []
         self._closed = threading.Event()
         self._check_durability(topics)
         threading.Thread(target=self._run, name="topic-check", daemon=True).start()
-
-    def problems(self, owned: Container[int] | None = None) -> list[Problem]:
-        """With `owned`, those that fall to the owner of these input partitions, so each is told once."""
-        count = self.topics.input.partitions
-        problems = [*self._leaderless, *self._hanging]
-        return [each for each in problems if owned is None or each.partition % count in owned]
 
     def close(self) -> None:
         self._closed.set()
@@ -56,9 +54,9 @@ class TopicCheck:
         while not self._closed.wait(INTERVAL_SECONDS):
             try:
                 self.topics = Topics(*(find_topic(self._admin, each.name) or each for each in self.topics))
-                self._leaderless = list(_missing_leaders(self.topics))
+                self.leaderless = list(_missing_leaders(self.topics))
                 self._check_durability(self.topics)
-                self._hanging = list(self._long_open_transactions(self.topics))
+                self.hanging = list(self._long_open_transactions(self.topics))
             except KafkaError:  # the next round will see; outages are the probe's to report
                 pass
             except Exception:
@@ -66,16 +64,15 @@ class TopicCheck:
                     log.exception("the check on the topics failed")
 
     def _check_durability(self, topics: Topics) -> None:
-        service = self._service
         for topic in topics.written:
-            warning = durability_warning(topic, topics.input, service.cluster.address)
-            service.metrics.less_durable.labels(topic.name).set(warning is not None)
-            if warning and topic.name not in service.less_durable_topics:
+            warning = durability_warning(topic, topics.input, self._brokers)
+            self._metrics.less_durable.labels(topic.name).set(warning is not None)
+            if warning and topic.name not in self._warned_of:
                 log.warning("%s", warning)
-                service.less_durable_topics.add(topic.name)
-            elif not warning and topic.name in service.less_durable_topics:
+                self._warned_of.add(topic.name)
+            elif not warning and topic.name in self._warned_of:
                 log.info("%s is as durable as %s", topic.name, topics.input.name)
-                service.less_durable_topics.remove(topic.name)
+                self._warned_of.remove(topic.name)
 
     def _long_open_transactions(self, topics: Topics) -> Iterator[Problem]:
         partitions = [each for topic in topics for each in _partitions_with_leaders(topic)]
@@ -92,9 +89,7 @@ class TopicCheck:
             since = known.since if known and known.offset == offset else now
             self._open[partition] = _OpenTransaction(offset, since)
             if now - since >= transactions.HANGING_SECONDS:
-                detail = transactions.describe_open_transaction(
-                    partition, offset, self._service.cluster.address
-                )
+                detail = transactions.describe_open_transaction(partition, offset, self._brokers)
                 yield Problem(partition.topic, partition.partition, "open_transaction", detail)
 
 

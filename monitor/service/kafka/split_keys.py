@@ -1,12 +1,13 @@
 """Notices a sensor whose records arrive on several partitions, each of which sees only a part of it."""
 
 import logging
-from collections.abc import Collection, Container, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from contextlib import suppress
 
 import orjson
 
 from connectors.kafka.messages import Outgoing
+from connectors.kafka.notices import NoticeReader
 from connectors.kafka.state_log import NOTICE_KEY
 from connectors.kafka.topics import Topic
 from connectors.records import excerpt
@@ -20,25 +21,32 @@ _WARNINGS = 10
 class SplitKeyCheck:
     """A check for keys on two partitions. Each partition announces the keys that it gains to all workers."""
 
-    def __init__(self, state: Topic, metrics: Metrics) -> None:
+    def __init__(
+        self,
+        state: Topic,
+        reader: NoticeReader,
+        owned: Callable[[], Mapping[int, Container[str]]],
+        metrics: Metrics,
+    ) -> None:
+        self.reader = reader
         self._state = state
+        self._owned = owned  # the keys of this worker's partitions
         self._metrics = metrics
         self._warned: set[str] = set()
 
-    def announce(
-        self, partition: int, keys: Collection[str], owned: Mapping[int, Container[str]]
-    ) -> list[Outgoing]:
-        self._compare(partition, keys, owned)
-        return [
-            Outgoing(self._state.name, NOTICE_KEY, notice, partition=0)
-            for notice in self._notices(partition, list(keys))
-        ]
+    def announce(self, partition: int, keys: list[str]) -> list[Outgoing]:
+        """Look for a partition's new keys in this worker's others, and return the notices to send."""
+        self._compare(partition, keys)
+        notices = self._notices(partition, keys)
+        return [Outgoing(self._state.name, NOTICE_KEY, notice, partition=0) for notice in notices]
 
-    def receive(self, notice: bytes, owned: Mapping[int, Container[str]]) -> None:
-        with suppress(ValueError, LookupError, TypeError):  # a later release may have other notices
-            content = orjson.loads(notice)
-            if content["partition"] not in owned:
-                self._compare(content["partition"], content["keys"], owned)
+    def receive(self) -> None:
+        """Look for the keys that other workers have announced in this worker's partitions."""
+        while self.reader.notices:
+            with suppress(ValueError, LookupError, TypeError):  # a later release may have other notices
+                content = orjson.loads(self.reader.notices.popleft())
+                if content["partition"] not in self._owned():
+                    self._compare(content["partition"], content["keys"])
 
     def _notices(self, partition: int, keys: list[str]) -> list[bytes]:
         notice = orjson.dumps({"partition": partition, "keys": keys})
@@ -49,8 +57,8 @@ class SplitKeyCheck:
         half = len(keys) // 2
         return self._notices(partition, keys[:half]) + self._notices(partition, keys[half:])
 
-    def _compare(self, partition: int, keys: Collection[str], owned: Mapping[int, Container[str]]) -> None:
-        for other, held in owned.items():
+    def _compare(self, partition: int, keys: Collection[str]) -> None:
+        for other, held in self._owned().items():
             if other == partition:
                 continue
             for key in keys:

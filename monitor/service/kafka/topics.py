@@ -13,6 +13,8 @@ from monitor.service.options import ServiceOptions
 
 log = logging.getLogger(__name__)
 
+CORRUPTION_ADVICE = "The leader's copy is damaged: make another replica the leader, and restart the worker"
+
 _SMALLEST_ROOM = 32 << 10
 _STATE_REQUIRED = {"cleanup.policy": "compact"}
 # A restore reads whatever is not compacted yet, and the newest segment never is.
@@ -35,6 +37,10 @@ class Topics(NamedTuple):
     alerts: Topic
     dead_letters: Topic
     state: Topic
+
+    @property
+    def names(self) -> TopicNames:
+        return TopicNames(*(topic.name for topic in self))
 
     @property
     def written(self) -> list[Topic]:

@@ -1,0 +1,1 @@
+"""The backend on Kafka: groups, transactions, topics and the checks on them."""
