@@ -68,7 +68,7 @@ class AlertsReader:
 
     @property
     def is_stable(self) -> bool:
-        """False during a rebalance, when what is sent might be sent again by a new owner."""
+        """Whether no rebalance is under way, during which a new owner might send again what is sent."""
         return self._member.membership is not None
 
     @property
@@ -112,7 +112,7 @@ class AlertsReader:
         self._member.close()
 
     def _apply_handovers(self) -> list[int]:
-        """Returns the partitions that were gained or lost."""
+        """Take over and give up partitions as the group has decided, and return those gained or lost."""
         changed = []
         while self._member.handovers:
             gained, numbers = self._member.handovers.popleft()
@@ -135,7 +135,10 @@ class AlertsReader:
         self._member.read_from(number, start)
 
     def _load_offsets(self, partition: TopicPartition) -> tuple[TargetOffsets, int]:
-        """The target's offsets and the partition's first offset. A target out of range restarts there."""
+        """Fetch the target's offsets and the partition's first offset.
+
+        A target that is out of range restarts at that first offset.
+        """
         consumer = self._member.consumer
         committed = consumer.committed(partition, metadata=True, timeout_ms=TIMEOUT_MS)
         first = consumer.beginning_offsets([partition], timeout_ms=TIMEOUT_MS)[partition]
@@ -155,7 +158,7 @@ class AlertsReader:
         return offsets, first
 
     def _share_rate_limit(self) -> None:
-        """All workers post to the same target, so each takes a share of its rate limit, by partitions."""
+        """Take a share of the target's rate limit, by partitions, since all workers post to it."""
         owned = len(self._committed)
         partitions = self._member.consumer.partitions_for_topic(self._topic.name) if owned else None
         self._queue.rate_share = min(owned / len(partitions), 1.0) if partitions else 1.0
@@ -169,7 +172,7 @@ class AlertsReader:
             self._positions.pop(number, None)
 
     def _route(self, message: ConsumerRecord) -> None:
-        """An undelivered event goes to the queue. Alerts and delivered events update the reminders."""
+        """Queue an undelivered event, or update the reminders with an alert or a delivered event."""
         published = message.timestamp / 1000 if message.timestamp > 0 else time.time()
         if (message.value or b"").startswith(ALERT_PREFIX):
             if self._reminders:
@@ -183,7 +186,7 @@ class AlertsReader:
                 self._reminders.record_sent(pending)
 
     def _parse(self, message: ConsumerRecord) -> Notification | None:
-        """None unless the message is an incident event of this monitor's input topic."""
+        """Decode a message. Return None unless it is an incident event of this monitor's input topic."""
         try:
             event = EVENT.validate_json(message.value or b"")
         except ValidationError:

@@ -54,7 +54,10 @@ def interpret(
     diagnose: Callable[[int, str], Diagnosis | None],
     now: float,
 ) -> Answer:
-    """`diagnose` is the format's own reading of an answer, which takes precedence over the status."""
+    """Turn an HTTP response into an `Answer`.
+
+    `diagnose` is the format's own reading of an answer, which takes precedence over the status.
+    """
     if status == 400 and _WRONG_SCHEME.search(body):
         diagnosis = Diagnosis(AnswerKind.MISCONFIGURED, "the port speaks TLS, so start the URL with https")
     else:
@@ -75,7 +78,10 @@ def is_ambiguous(status: int) -> bool:
 
 
 def diagnose_status(status: int) -> Diagnosis:
-    """In doubt the target is blamed and not the message, because a refused message is dropped."""
+    """Say what an HTTP status means for the delivery.
+
+    In doubt the target is blamed and not the message, because a refused message is dropped.
+    """
     if 200 <= status < 300:
         return Diagnosis(AnswerKind.ACCEPTED)
     if status == 410:

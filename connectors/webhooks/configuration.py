@@ -19,7 +19,7 @@ from connectors.webhooks.target import Target
 def read_targets(
     options: WebhookOptions, warn: Callable[[str], None], tables: Collection[str] | None = None
 ) -> list[Target]:
-    """Each --webhook, then the [notify.NAME] tables: all of them, unless some are named."""
+    """Make a target of each --webhook, then of the [notify.NAME] tables: all, unless some are named."""
     secret = options.webhook_secret.get_secret_value().strip() if options.webhook_secret else ""
     targets = []
     for position, url in enumerate(options.webhook, 1):

@@ -13,7 +13,10 @@ _LONGEST_URL = 200
 
 
 def _check_console_url(url: str) -> str:
-    """It goes into every message, so it may hold no login, and nothing that ends a link in a chat."""
+    """Check the console's URL, and return it with one closing slash.
+
+    It goes into every message, so it may hold no login, and nothing that ends a link in a chat.
+    """
     if not (is_http(url) and is_plain(url)) or set(url) & set('@?#<>|"'):
         raise ValueError("write http://HOST[:PORT][/PATH] or the same with https, with no login and no query")
     if len(url) > _LONGEST_URL:

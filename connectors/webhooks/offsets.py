@@ -32,7 +32,7 @@ class TargetOffsets(NamedTuple):
 
 
 def start_new_groups_at_end(cluster: Cluster, topic: Topic, groups: Iterable[str]) -> None:
-    """A new target starts at the topic's end, so that nobody is paged for old incidents.
+    """Commit the topic's end for each new target's group, so that nobody is paged for old incidents.
 
     Call this before scoring anything, or the first incidents would be taken for old ones.
     """

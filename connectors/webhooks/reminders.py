@@ -49,7 +49,7 @@ class Reminders:
         self._next_round_at = 0.0
 
     def record_sent(self, sent: PendingEvent) -> None:
-        """The target has had this event."""
+        """Note that the target has had this event, which may open or end an incident to remind it of."""
         if isinstance(sent.event, LearnedEvent):
             return  # it opens nothing, and must not take the place of its key's incident
         key = sent.event.key, sent.event.incident if isinstance(sent.event, SensorEvent) else ""
@@ -94,7 +94,7 @@ class Reminders:
         return [self._open[key].current_event() for key in keys if key in self._open]
 
     def record_answer(self, answer: Answer, now: float) -> None:
-        """A failure ends the round."""
+        """Take the target's answer to a batch of reminders, and end the round if it is a failure."""
         if answer.kind is not AnswerKind.ACCEPTED:
             self._left_in_round = []
             self._next_round_at = now + max(_ROUND_SECONDS, answer.retry_after)

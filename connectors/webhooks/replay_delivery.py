@@ -45,13 +45,13 @@ class _EventFile:
             self._changed.notify()
 
     def wait_for_event(self) -> bool:
-        """False if every event has been taken and no more will come."""
+        """Wait until there is an event to take. Return False if all are taken and no more will come."""
         with self._changed:
             self._changed.wait_for(lambda: self.written > self._taken or self._is_complete)
             return self.written > self._taken
 
     def take(self, most: int) -> list[Notification]:
-        """The next events, without waiting for any."""
+        """Take up to `most` of the next events, without waiting for any."""
         with self._changed:
             self._file.seek(self._read_position)
             lines = [self._file.readline() for _ in range(min(most, self.written - self._taken))]
@@ -92,7 +92,7 @@ class ReplayDelivery:
             self._events.write(event)
 
     def finish(self, seconds: float | None = None) -> bool:
-        """No more events will come. Waits for those that are left, and returns whether it is done."""
+        """Mark the events as complete, wait for those that are left, and return whether it is done."""
         self._events.mark_complete()
         self._thread.join(seconds)
         return not self._thread.is_alive()

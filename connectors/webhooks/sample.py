@@ -8,7 +8,10 @@ from connectors.parsing.times import format_time
 
 
 def sample_incident() -> tuple[IncidentEvent, IncidentEvent]:
-    """Its start and its end, with new ids each time so that no receiver drops them as repeats."""
+    """Make the start and the end of a sample incident.
+
+    They have new ids each time, so that no receiver drops them as repeats.
+    """
     now = format_time(int(time.time()))
     readings: dict[str, Value] = {"temperature": 91.2, "pressure": 4.1}
     opened = IncidentEvent(

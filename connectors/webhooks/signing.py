@@ -11,7 +11,10 @@ SHORTEST_KEY = 24  # bytes
 
 
 def read_keys(secrets: str) -> tuple[bytes, ...]:
-    """Several secrets, separated by spaces, let a receiver change over without refusing anything."""
+    """Decode the signing key of each secret.
+
+    Several secrets, separated by spaces, let a receiver change over without refusing anything.
+    """
     return tuple(map(_read_key, secrets.split()))
 
 

@@ -100,7 +100,10 @@ class TopicDelivery:
         reader.commit()
 
     def _poll_seconds(self, reader: AlertsReader) -> float:
-        """A poll is also the wait before the next attempt, so it ends when that is due."""
+        """Return how long to poll.
+
+        A poll is also the wait before the next attempt, so it ends when that is due.
+        """
         if not (self._queue.pending and reader.is_stable):
             return _LONGEST_POLL_SECONDS
         until_due = self._queue.next_attempt_at - time.monotonic()

@@ -32,7 +32,7 @@ class Access:
         self._cookie = self._derive("login")
 
     def check_host(self, request: web.Request) -> None:
-        """Another site can point a name of its own at this address, so only known names are served."""
+        """Refuse a request for an unknown host name, since another site can point its own at this address."""
         try:
             host = URL(f"http://{request.host}").host
         except ValueError:
@@ -42,7 +42,10 @@ class Access:
             raise web.HTTPForbidden(text="To use the console at this address, give it as --console-url.")
 
     def check_origin(self, request: web.Request) -> None:
-        """A browser names the page that sends a POST. Nor can another site's page send JSON unasked."""
+        """Refuse a POST that comes from another site's page, or that is not JSON.
+
+        A browser names the page that sends a POST. Nor can another site's page send JSON unasked.
+        """
         own = [f"http://{request.host}", *([str(self._url.origin())] if self._url else ())]
         if request.headers.get("Origin", own[0]) not in own:
             raise web.HTTPForbidden(

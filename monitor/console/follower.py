@@ -21,7 +21,10 @@ _RETRY_SECONDS = 2
 
 
 def read_fleet(cluster: Cluster, name: str) -> Fleet:
-    """Raises InputError for a wrong name or login, and Failed for other trouble with Kafka."""
+    """Read the status topic once.
+
+    Raise InputError for a wrong name or login, and Failed for other trouble with Kafka.
+    """
     fleet = Fleet()
     with _opened(cluster, name) as topic:
         fleet.replace(topic.read(await_transactions=False))

@@ -120,7 +120,10 @@ class Console:
 
 
 def serve(console: Console, options: ConsoleOptions, announce: Callable[[str], None]) -> None:
-    """Until SIGINT or SIGTERM. `announce` is given the page's address once it can be opened."""
+    """Serve the console until SIGINT or SIGTERM.
+
+    `announce` is given the page's address once it can be opened.
+    """
     asyncio.run(_serve(console, options, announce))
 
 

@@ -44,7 +44,7 @@ def overview(view: FleetView, search: str, condition: str, limits: dict[str, int
 
 
 def detail(fleet: Fleet, view: FleetView, incident_id: str | None, key: str | None) -> dict[str, Any]:
-    """An incident with its key, or a key alone. Either is None if it is not known."""
+    """Describe an incident with its key, or a key alone. Either is None if it is not known."""
     incidents = [*view.open, *view.ended]
     incident = next((each for each in incidents if each.incident == incident_id), None)
     chart = None
@@ -67,7 +67,7 @@ def key_of_notice(view: FleetView, notice_id: str) -> str | None:
 
 
 def context(view: FleetView, now: float) -> dict[str, Any]:
-    """What every view needs. `settings` and `zone` are as in the report."""
+    """Return what every view needs. `settings` and `zone` are as in the report."""
     heartbeat = view.heartbeat
     return {
         "now": now,

@@ -67,7 +67,10 @@ def restore_counts(stored: Floats) -> Floats:
 
 
 def without_runs(counts: Floats) -> Floats:
-    """What the counts say of the features' nature, for another stream of the same sensor."""
+    """Copy the counts without their present runs.
+
+    What is left tells of the features' nature, for another stream of the same sensor.
+    """
     counts = counts.copy()
     counts[:, [SUSPICION, REPEATS, GAP, LAST_NOISE, QUIET_RUN, IS_QUIET]] = 0
     return counts
@@ -86,7 +89,10 @@ def _limit(longest: float) -> float:
 
 @inline_kernel
 def _after_loss(longest: float) -> float:
-    """Each loss doubles the limit, so that a feature which comes and goes does not keep paging."""
+    """Return the longest run to remember after a loss, which doubles the limit.
+
+    So a feature that comes and goes does not keep paging.
+    """
     return 2 * _limit(longest) / _TIMES_THE_LONGEST
 
 
@@ -218,7 +224,10 @@ def count(counts: Floats, x: Floats, numeric: int, holds: bool) -> bool:
 
 @in_place_kernel
 def count_all(counts: Floats, rows: Floats, numeric: int) -> int:
-    """As `count` for whole records. It stops after the first suspicion, and returns that row."""
+    """Count whole records as `count` does, up to the first suspicion.
+
+    Return that row, or the number of rows if there is none.
+    """
     for row in range(len(rows)):
         if count(counts, rows[row], numeric, False):
             return row

@@ -147,14 +147,20 @@ class FeatureHealth:
         )
 
     def withdraw_losses(self) -> list[Loss]:
-        """Treat them as never reported. A feature that is still lost at the next review is reported anew."""
+        """Return the reported losses, and treat them as never reported.
+
+        A feature that is still lost at the next review is reported anew.
+        """
         losses = list(self.losses())
         for spell in self.spells.values():
             spell.loss = None
         return losses
 
     def change_columns(self, layout: Layout, source: Sequence[int | None]) -> list[Loss]:
-        """`source` has each column's old place, or None. Returns the losses of which no feature is left."""
+        """Move the counts to a new layout, and return the losses of which no feature is left.
+
+        `source` has each column's old place, or None.
+        """
         if (old := self.counts) is not None:
             self.counts = new_counts(len(source))
             for column, place in enumerate(source):
@@ -166,7 +172,7 @@ class FeatureHealth:
         return [loss for loss in before if loss not in self.losses()]
 
     def habits(self) -> "FeatureHealth":
-        """What it has learned, without the present spells."""
+        """Return what it has learned, without the present spells."""
         return FeatureHealth(None if self.counts is None else without_runs(self.counts), {}, self.pauses)
 
     def _excuse_quiet(self, layout: Layout, may_report: bool, fault_age: int) -> None:

@@ -36,7 +36,10 @@ def usual_length(pauses: list[Pause], start: float | None) -> float:
 
 
 def _recurs_at(pause: Pause, start: float) -> bool:
-    """A pause of more than a day, such as a weekend, recurs by the week."""
+    """Say whether `start` is the time at which the pause began, on another day.
+
+    A pause of more than a day, such as a weekend, recurs by the week.
+    """
     if pause.start is None or abs(start - pause.start) < DAY - _SAME_TIME:
         return False
     period = WEEK if pause.seconds > DAY else DAY

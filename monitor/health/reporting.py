@@ -61,7 +61,7 @@ class Reporting:
             self.time = max(self.time, time)
 
     def habits(self) -> "Reporting":
-        """What it has learned, without the latest message."""
+        """Return what it has learned, without the latest message."""
         return Reporting(usual_gap=self.usual_gap, pauses=self.pauses)
 
     def _overdue_at(self, time: float | None, silent_after: float) -> float | None:

@@ -37,7 +37,10 @@ class Entry(NamedTuple):
 
 
 def read_feedback(path: str, zone: tzinfo | None) -> list[Entry]:
-    """JSON lines, as `inlier feedback --log` prints them and as shells and editors save them."""
+    """Read feedback from JSON lines, as `inlier feedback --log` prints them.
+
+    The file may be encoded in any of the ways in which shells and editors save it.
+    """
     try:
         content = Path(path).read_bytes()
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -106,7 +109,10 @@ class ScheduledFeedback:
         self._by_time = deque(sorted(by_time, key=lambda entry: entry.time or 0.0))
 
     def process_all(self, items: list[Record | Rejection]) -> Iterator[Outcome]:
-        """As the engine's. The events of feedback go with the outcome of the input next to it."""
+        """Process the items as the engine does, and apply the feedback that falls due among them.
+
+        The events of feedback go with the outcome of the input next to it.
+        """
         for position, item in enumerate(items):
             if not (self._by_key or self._by_row or self._by_time):
                 yield from self._engine.process_all(items[position:])
@@ -180,7 +186,10 @@ class ScheduledFeedback:
 
 
 def _has_reached(sensor: Sensor, entry: Entry) -> bool:
-    """By time, since the file may begin elsewhere than the topic did. The count decides among equal times."""
+    """Say whether the sensor has come to the place of the entry.
+
+    Time decides, since the file may begin elsewhere than the topic did. The count decides among equal times.
+    """
     if entry.time is not None and sensor.max_time is not None and sensor.max_time != entry.time:
         return sensor.max_time > entry.time
     return sensor.records >= (entry.records or 0)

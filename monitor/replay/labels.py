@@ -16,7 +16,10 @@ _ROLES = {"--key": "the key", "--time": "the time", "--tall": "part of a reading
 
 
 def is_anomalous(label: object) -> bool | None:
-    """Any positive number, such as a fault code, is anomalous. None if the label says neither."""
+    """Say whether a label marks an anomaly, as any positive number does, such as a fault code.
+
+    Return None if the label says neither.
+    """
     number = as_number(label)
     if number is None:
         return _WORDS.get(str(label).strip().lower())
@@ -24,7 +27,7 @@ def is_anomalous(label: object) -> bool | None:
 
 
 def without_label(settings: Settings, column: str) -> Settings:
-    """The same settings, under which the label cannot give the answer away."""
+    """Return the settings with the label's column ignored, so that it cannot give the answer away."""
     scored = (*settings.features, *settings.fixed_features, *settings.categorical)
     if column in (*scored, *settings.record_fields):
         role = "a feature" if column in scored else _ROLES[settings.record_fields[column]]
@@ -71,7 +74,7 @@ class LabelCounts:
 
     @property
     def f1(self) -> float | None:
-        """None if no scored record is labelled anomalous."""
+        """The F1 score of the alerts; None if no scored record is labelled anomalous."""
         return (
             _f1(self.true_positives, self.false_positives, self.false_negatives)
             if self.true_positives + self.false_negatives

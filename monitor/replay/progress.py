@@ -43,7 +43,10 @@ class Progress:
             status(self._line(rate=(self._records - records_then) / (now - then)))
 
     def _line(self, rate: float) -> str:
-        """The most telling parts come first, since a narrow terminal cuts the end off."""
+        """Write the progress line.
+
+        The most telling parts come first, since a narrow terminal cuts the end off.
+        """
         stats = self._engine.stats()
         parts = [counted(self._records, "record")]
         if stats.warming:
@@ -62,7 +65,10 @@ class Progress:
 
 
 def estimate_rows(path: str) -> int | None:
-    """From the line ends in a few samples of a text file. None for a pipe or a compressed file."""
+    """Estimate a text file's rows from the line ends in a few samples.
+
+    Return None for a pipe or a compressed file.
+    """
     if not is_regular_file(path):
         return None
     size = os.path.getsize(path)

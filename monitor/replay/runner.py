@@ -33,9 +33,10 @@ def run_replay(
     live: bool = False,
     feedback: ScheduledFeedback | None = None,
 ) -> Summary:
-    """An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told.
+    """Pass the inputs through the engine, show the outcomes to the observers, and return the summary.
 
-    `live` inputs may pause, so none is read before its turn.
+    An interruption or a failure ends up in `stopped_by`, so that the work so far can still be told. `live`
+    inputs may pause, so none is read before its turn.
     """
     summary = Summary()
     incident_lines = IncidentLines(engine.settings.zone)
@@ -86,7 +87,7 @@ def _print_outcome(outcome: Outcome, engine: Engine, incident_lines: IncidentLin
 
 
 def _when_it_happened(event: Event) -> tuple[float, bool]:
-    """A sensor is back before it alerts."""
+    """Return the key that sorts events by time. At the same time, a sensor is back before it alerts."""
     return parse_time(event.time) or 0.0, not isinstance(event, SensorEvent)
 
 

@@ -94,7 +94,10 @@ def faulty_rows() -> set[int]:
 
 
 def _healthy(random: np.random.Generator) -> dict[str, Floats]:
-    """The speed follows a cycling demand, the cooling is set by hand, and the morning warms everything."""
+    """Simulate each feature of a healthy pump.
+
+    The speed follows a cycling demand, the cooling is set by hand, and the morning warms everything.
+    """
     steps = np.arange(ROUNDS)
     demand = np.sin(2 * np.pi * (steps / random.uniform(100, 140) + random.random()))
     ambient = 20.5 + 1.5 * steps / ROUNDS

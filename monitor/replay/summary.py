@@ -104,7 +104,7 @@ class Summary:
             yield from self.labels.lines()
 
     def warnings(self, engine: Engine) -> Iterator[str]:
-        """What the findings do not cover."""
+        """Yield a line for each thing that the findings do not cover."""
         stats = engine.stats()
         if self.stopped_by:
             cause = "interrupted" if isinstance(self.stopped_by, KeyboardInterrupt) else self.stopped_by

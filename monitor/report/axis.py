@@ -19,7 +19,7 @@ class Position(NamedTuple):
 
 
 def axis(positions: Sequence[Position]) -> dict[str, Any]:
-    """Where to draw records that arrived in this order. A late one is drawn where it arrived."""
+    """Place records that arrived in this order along the x axis. A late one is drawn where it arrived."""
     times = np.array([position.time for position in positions], np.float64)
     latest = np.fmax.accumulate(times)
     timed = latest[-1] > latest[0] and np.mean(times != latest) <= _DISORDERLY
@@ -29,7 +29,7 @@ def axis(positions: Sequence[Position]) -> dict[str, Any]:
 
 
 def rounded(values: Floats) -> list[float]:
-    """As many digits as it takes to draw the values, whatever their offset and unit."""
+    """Round the values to as many digits as it takes to draw them, whatever their offset and unit."""
     ordered = np.sort(values)
     quarter = len(values) // 4
     detail = (ordered[-1 - quarter] - ordered[quarter]) / 100 or (ordered[-1] - ordered[0]) / 1000
@@ -44,5 +44,5 @@ def short(score: float) -> float:
 
 
 def _plain(values: Floats | list[float]) -> list[float]:
-    """Whole numbers lose their ".0"."""
+    """Turn whole numbers into ints, so that they lose their ".0"."""
     return [int(v) if v.is_integer() and abs(v) < 1e15 else v for v in map(float, values)]

@@ -19,7 +19,10 @@ _MOST_CHANGES = 30  # spelled out one by one
 
 
 def severity(score: float, threshold: float) -> float:
-    """Summed over an incident's alerts, this weighs both how far and how long the score was over."""
+    """Return the log of the score over its threshold.
+
+    Summed over an incident's alerts, this weighs both how far and how long the score was over.
+    """
     return math.log(score / threshold)
 
 
@@ -120,7 +123,7 @@ class ReportedIncident:
 def describe_features(
     neighbourhood: Neighbourhood, traces: Traces, columns: list[int], kinds: Kinds, settings: Settings
 ) -> list[dict[str, Any]]:
-    """What is drawn of each: its readings, its usual range and its suggested value."""
+    """Describe each of the columns for its chart: its readings, its usual range and its suggested value."""
     features = []
     for column in columns:
         feature = neighbourhood.describe_feature(column)
@@ -134,7 +137,7 @@ def describe_features(
 
 
 def _drawn_unit(name: str, given: str | None, kinds: Kinds) -> str | None:
-    """Charts show what was scored."""
+    """Return the unit of the feature as it was scored, which is what charts show."""
     if kinds.by_name.get(name) == "log":
         return f"log₁₀ of {given}" if given else "log₁₀"
     return kinds.unit(name, given)

@@ -55,7 +55,10 @@ class Neighbourhood:
             self._readings = thinned(scored.readings.rows()[:, :numeric], _MOST_DOTS)
 
     def columns(self, first: str | None) -> list[int]:
-        """After `first`: the changes, largest first, then what is expected, then what is out of line."""
+        """Choose the columns to draw, in order.
+
+        After `first` come the changes, largest first, then what is expected, then what is out of line.
+        """
         away = np.abs(self._record - self._nearest_mean) * self._weights
         is_advised = (self._change() > 0) & [name not in self._expected for name in self._names]
         is_first = np.array([name == (first or self._named) for name in self._names])
@@ -75,7 +78,10 @@ class Neighbourhood:
         }
 
     def describe_plane(self, columns: list[int]) -> dict[str, Any]:
-        """`across` and `up` count within `columns`. A lone feature is drawn against its rows' order."""
+        """Describe the scatter plot of the window's rows.
+
+        `across` and `up` count within `columns`. A lone feature is drawn against its rows' order.
+        """
         plane = {"rows": self._window_size}
         first = rounded(self._dots[:, columns[0]])
         if len(columns) == 1:
@@ -95,7 +101,10 @@ class Neighbourhood:
         return np.abs(self._repaired - self._record) * self._weights
 
     def _partner(self, columns: list[int]) -> int:
-        """A lone change goes beside the feature that it usually moves with, to show a broken pattern."""
+        """Choose which of `columns` to plot against the first, and return its place among them.
+
+        A lone change goes beside the feature that it usually moves with, to show a broken pattern.
+        """
         if np.flatnonzero(self._change()).tolist() != columns[:1]:
             return 1
         centred = self._dots[:, columns] - self._dots[:, columns].mean(axis=0)

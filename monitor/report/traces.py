@@ -50,7 +50,7 @@ class Traces:
         self._last = position
 
     def describe_axis(self) -> dict[str, Any]:
-        """The place where each point starts, and then the place where the last one ends."""
+        """Describe the x axis: the place where each point starts, and then where the last one ends."""
         assert self._last
         return {"stride": self._stride, **axis([*(point[0] for point in self._points), self._last])}
 
@@ -62,7 +62,10 @@ class Traces:
 
 
 def own_reading(alert: Alert, scored: ScoredPoint, kinds: Kinds) -> Floats:
-    """The record's own values, where another view was scored. That view's stand in for the rest."""
+    """Return the record's own values, even where another view was scored.
+
+    That view's values stand in for those that the record does not give.
+    """
     if scored.view == "record":
         return scored.x
     reading = np.array(scored.x)

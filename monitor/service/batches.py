@@ -25,7 +25,10 @@ class Batch:
 def take_batch(
     backlog: deque[InputMessage], decoder: Decoder, size: int, end: float
 ) -> tuple[Batch, TryAgain | None]:
-    """About `size` items from before the offset `end`, and why the next message must wait, if it must."""
+    """Decode about `size` items from before the offset `end`, and take their messages off the backlog.
+
+    Also return why the next message must wait, if it must.
+    """
     batch = Batch()
     while (room := size - len(batch.items)) > 0 and backlog and backlog[0].offset < end:
         messages = [*islice(backlog, min(room, _STEP))]

@@ -62,7 +62,7 @@ class Inbox:
         return request
 
     def answer(self, receipt: Receipt) -> list[Write]:
-        """The messages to commit."""
+        """Note that the request is answered if this is its last receipt, and return the writes to commit."""
         if receipt.is_last:
             self._answered.add(receipt.feedback.id)
         return self._reader.write_receipt(receipt)

@@ -157,7 +157,10 @@ class Partition:
             log_notice(log, self.engine.notices.pop(0), f"partition {self.number}: ")
 
     def wait(self, seconds: float, feed: Sequence[Engine] = ()) -> None:
-        """The partition was caught up for this long, and nothing came. `feed` are the worker's engines."""
+        """Tell the engine that the partition was caught up for this long, and that nothing came.
+
+        `feed` are the worker's engines.
+        """
         outcome = self.engine.pass_time(seconds, self.store.place(self.position), feed)
         if self.status:
             self.status.see([outcome])
@@ -206,7 +209,7 @@ class Partition:
         return batch
 
     def _process(self, batch: Batch, now: float, behind: bool) -> int:
-        """Returns the number of records."""
+        """Score a batch, collect its results unless it is part of a recovery, and return its size."""
         if self.recovery:
             self._take_outcomes(self.recovery.feed(batch.items, now), behind)
         else:
@@ -260,7 +263,10 @@ class Partition:
             self._collect_others(outcome, timestamp)
 
     def _collect_others(self, outcome: Outcome, timestamp: int) -> None:
-        """Of the records that were completed without a message of their own, and so have no dead letter."""
+        """Count and publish for the records that were completed without a message of their own.
+
+        Those have no dead letter.
+        """
         self.results.counts.add(list(outcome.others), 0.0)
         for other in outcome.others:
             if other.alert:

@@ -48,7 +48,10 @@ class Counts:
     verdicts: list[Verdict] = field(default_factory=list)  # one for each key that feedback was applied to
 
     def add(self, outcomes: list[Outcome], seconds: float) -> None:
-        """Records that were scored together share the time equally. Rejections are counted by `Results`."""
+        """Count records that were scored together in `seconds`, which they share equally.
+
+        Rejections are counted by `Results`.
+        """
         scores = [outcome.score for outcome in outcomes if outcome.score is not None]
         self.records += len(outcomes)
         for outcome in outcomes:

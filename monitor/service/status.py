@@ -51,7 +51,7 @@ class StatusPublisher:
                 self._builder.see(outcomes, time.time())
 
     def note(self, events: Iterable[Event]) -> None:
-        """After feedback or a restore, either of which may also have changed keys."""
+        """Take the events of feedback or of a restore, and look for the keys that it has changed."""
         if not self._has_failed:
             with self._surviving_faults():
                 self._builder.note(events, time.time())
@@ -79,7 +79,10 @@ class StatusPublisher:
 
     @contextmanager
     def _surviving_faults(self) -> Iterator[None]:
-        """The heartbeats then stop, so readers are told that the status is out of date."""
+        """Log a fault in building the status, and stop publishing it.
+
+        The heartbeats then stop, so readers are told that the status is out of date.
+        """
         try:
             yield
         except Exception:

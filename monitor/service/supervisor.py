@@ -18,10 +18,10 @@ _REMINDER_SECONDS = 300
 
 
 def supervise(service: Service, backend: Backend) -> None:
-    """Until `service.stop` is set.
+    """Run a worker, and a new one after each outage, until `service.stop` is set.
 
-    Every outage is met in one way: drop everything in memory, and restore from what was committed,
-    exactly as after a crash.
+    Every outage is met in one way: drop everything in memory, and restore from what was committed, exactly as
+    after a crash.
     """
     pause = _FIRST_PAUSE_SECONDS
     warnings = Throttle(_REMINDER_SECONDS)

@@ -39,7 +39,10 @@ class Worker:
         self._had_records: set[PartitionId] = set()  # since the last tick
 
     def run(self) -> None:
-        """Until told to stop. Then every window is saved, so that the next owner has nothing to recover."""
+        """Poll, score and commit until told to stop.
+
+        Then save every window, so that the next owner has nothing to recover.
+        """
         while not self._service.stop.is_set():
             self._service.health.pulse()
             self._poll()
@@ -109,7 +112,10 @@ class Worker:
             self._assignment.go_live(partition)
 
     def _skip_markers(self, partition: Partition) -> None:
-        """The markers of an upstream transaction take up offsets, but are never polled."""
+        """Move the partition's position past offsets that hold no message.
+
+        The markers of an upstream transaction take up offsets, but are never polled.
+        """
         partition.position = max(partition.position, self._source.position(partition.id) or 0)
 
     def _lag(self, partition: Partition) -> int:
@@ -126,7 +132,10 @@ class Worker:
         self._show_gauges(problems)
 
     def _pass_time(self) -> None:
-        """Only a partition that is caught up, and got no record, can tell that its sensors are silent."""
+        """Pass the wall time on to each partition that is caught up and got no record.
+
+        Only those can tell that their sensors are silent.
+        """
         now = time.monotonic()
         # A longer gap is a stall of this process, not a silence of the sensors.
         elapsed = min(now - self._ticked, 2 * _TICK_SECONDS)
@@ -169,7 +178,10 @@ class Worker:
             self._commit()
 
     def _commit(self, *, flush: bool = False) -> bool:
-        """Returns whether there was anything to commit. During a rebalance, results wait for its end."""
+        """Commit the partitions' progress, and return whether there was any.
+
+        During a rebalance, results wait for its end.
+        """
         if not self._source.is_settled:
             return False
         all_counts = []

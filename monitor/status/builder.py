@@ -75,13 +75,16 @@ class StatusBuilder:
         return bool(self._changed)
 
     def take_changes(self) -> dict[str, bytes | None]:
-        """None deletes a value."""
+        """Return the values that have changed since the last call. None deletes a value."""
         changes = {name: self._values.get(name) for name in self._changed}
         self._changed.clear()
         return changes
 
     def see(self, outcomes: Iterable[Outcome], now: float) -> None:
-        """Every outcome passes through here, so a routine one must cost little."""
+        """Keep each outcome as a recent reading, or follow its incident.
+
+        Every outcome passes through here, so a routine one must cost little.
+        """
         recent = self._recent
         alerting = self._alerting
         for outcome in outcomes:
@@ -91,7 +94,7 @@ class StatusBuilder:
                 recent[outcome.key].append(outcome)
 
     def note(self, events: Iterable[Event], now: float) -> None:
-        """Events that are in no outcome, such as those of feedback."""
+        """Open and end incidents for events that are in no outcome, such as those of feedback."""
         for event in events:
             if isinstance(event, Alert | LearnedEvent):  # `review_keys` finds what was learned
                 continue
@@ -101,7 +104,7 @@ class StatusBuilder:
                 self._put_incident(self._follow(IncidentStatus.of(event, _written(now)), now))
 
     def refresh(self, now: float, lag: int = 0) -> None:
-        """Call it about once a second."""
+        """Bring the keys, the incidents and the heartbeat up to date. Call it about once a second."""
         self.review_keys()
         self._refresh_incidents(now)
         if abs(now - self._heartbeat_at) >= HEARTBEAT_SECONDS:
@@ -177,7 +180,10 @@ class StatusBuilder:
         self._put_incident(incident)
 
     def _see_closely(self, outcome: Outcome, now: float) -> None:
-        """An opening is published after its first alert, but has to be known before it."""
+        """Take an outcome that has events or further records, or whose key is alerting.
+
+        An opening is published after its first alert, but has to be known before it.
+        """
         self.see(outcome.others, now)
         alert = None
         for event in outcome.events:
@@ -206,7 +212,10 @@ class StatusBuilder:
         self._recent[key].append((outcome.time, reading))
 
     def _lead_in(self, key: str, outcome: Outcome) -> Iterator[Reading]:
-        """Soon after a restore there are few recent readings, but the key has those that it has to learn."""
+        """Yield the readings before an incident, for its chart.
+
+        Soon after a restore there are few recent readings, but the key has those that it has to learn.
+        """
         recent = [*map(_as_reading, self._recent[key])]
         state = self._engine.states.get(outcome.window_key or "")
         first = recent[0][0] if recent else outcome.time
@@ -246,7 +255,10 @@ class StatusBuilder:
         self._put(CHART + incident, None)
 
     def _refresh_incidents(self, now: float) -> None:
-        """Open incidents that have no chart yet go first, and then those that have waited longest."""
+        """Redraw and rewrite the incidents that are due, as far as the allowance for charts goes.
+
+        Open incidents that have no chart yet go first, and then those that have waited longest.
+        """
         earned = max(now - self._refreshed_at, 0) * _CHARTS_A_SECOND
         self._chart_allowance = min(self._chart_allowance + earned, _CHARTS_AT_ONCE)
         self._refreshed_at = now
@@ -285,7 +297,7 @@ def _as_reading(seen: Reading | Outcome) -> Reading:
 
 
 def _written(now: float) -> str:
-    """In whole seconds, so that such times sort as text."""
+    """Format a time in whole seconds, so that such times sort as text."""
     return str(format_time(int(now)))
 
 

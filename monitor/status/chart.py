@@ -86,7 +86,10 @@ class Chart:
         return self._end
 
     def draw(self, marked: Marked, label: str, settings: Settings) -> dict[str, Any] | None:
-        """None if no feature is a number. `label` says which alert is marked."""
+        """Describe the chart, or return None if no feature is a number.
+
+        `label` says which alert is marked.
+        """
         assert self._start
         assert self._end
         if not marked.scored.index.numeric:

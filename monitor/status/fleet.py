@@ -40,7 +40,7 @@ class FleetView(NamedTuple):
     heartbeat: Heartbeat | None  # the latest
 
     def counts(self) -> dict[Condition, int]:
-        """Of keys."""
+        """Count the keys in each condition."""
         counted = Counter(self.conditions.values())
         return {condition: counted[condition] for condition in CONDITIONS}
 
@@ -72,14 +72,14 @@ class Fleet:
         self._heartbeats: dict[int, Heartbeat] = {}
 
     def replace(self, values: Mapping[tuple[int, str], bytes | None]) -> None:
-        """Values are found by their input partition and their name."""
+        """Drop all that is known, and take these values, given by their input partition and their name."""
         with self._lock:
             self._clear()
             self._take(values, None)
             self.problem = None
 
     def update(self, values: Mapping[tuple[int, str], bytes | None], now: float) -> None:
-        """With values that have just been written. So a heartbeat is fresh, whatever its sender's clock."""
+        """Take values that have just been written. So a heartbeat is fresh, whatever its sender's clock."""
         with self._lock:
             self._take(values, now)
 

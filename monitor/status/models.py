@@ -116,5 +116,5 @@ class IncidentStatus(_Model):
 
 
 def without_values(repair: Repair) -> Repair:
-    """A key may have thousands of features."""
+    """Copy a repair without its `values`, since a key may have thousands of features."""
     return repair.model_copy(update={"values": None})

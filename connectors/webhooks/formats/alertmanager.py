@@ -34,7 +34,10 @@ class Alertmanager(WebhookFormat):
 
 
 def _alert(target: Target, event: Notification, now: float) -> dict[str, Any]:
-    """Labels are the alert's identity, so they hold nothing that changes during an incident."""
+    """Build Alertmanager's alert for an event.
+
+    Labels are the alert's identity, so they hold nothing that changes during an incident.
+    """
     text = describe(event)
     own = {"sensor": text.sensor, "incident": event.incident, "severity": target.severity}
     name = "SensorAnomaly"

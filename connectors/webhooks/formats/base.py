@@ -42,7 +42,7 @@ class WebhookFormat(Protocol):
         return not (self.pages and isinstance(event, LearnedEvent))
 
     def render(self, target: Target, events: Sequence[Notification], now: float) -> HttpRequest:
-        """One request for these events. `now` is Unix time."""
+        """Build one request for these events. `now` is Unix time."""
         ...
 
     def batch_size(self, waiting: Sequence[Notification]) -> int:
@@ -50,7 +50,7 @@ class WebhookFormat(Protocol):
         return 1
 
     def diagnose(self, status: int, body: str) -> Diagnosis | None:
-        """What an answer means, where its status alone would mislead."""
+        """Say what an answer means where its status alone would mislead, and otherwise return None."""
         return None
 
 

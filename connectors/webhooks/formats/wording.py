@@ -64,7 +64,7 @@ class IncidentText(NamedTuple):
 
 
 def neutralise(text: str, limit: int = _LONGEST_LINE) -> str:
-    """Text that reads the same, but that no chat tool downstream takes for a mention, a link or a tag."""
+    """Return text that reads the same, but that no chat tool takes for a mention, a link or a tag."""
     text = _CONTROL_CHARACTER.sub(" ", text[: limit + 1])
     text = text.translate(_HARMLESS_ANGLES)
     text = _MARKUP_START.sub("\\g<0>\u200b", text)  # a zero-width space breaks the markup up
@@ -164,7 +164,7 @@ def _ending_details(event: IncidentEvent) -> list[str]:
 
 
 def _readings_line(event: IncidentEvent) -> str:
-    """The features that the repair changes come first."""
+    """Write the event's readings on one line, with the features that the repair changes first."""
     changed = [change.feature for change in (*event.repair.changes, *(event.repair.expected or ()))]
     names = sorted(event.scored, key=lambda name: name not in changed)
     shown = ", ".join(f"{name} {_format_value(event.scored[name])}" for name in names[:_READINGS_SHOWN])

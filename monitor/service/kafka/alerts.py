@@ -24,7 +24,10 @@ GROUP_HEADER = "inlier.group"
 
 
 def as_message(event: Event, topic: Topic, group: str) -> Outgoing:
-    """Rather a shorter event than none: first the unscored fields go, then the record and other repairs."""
+    """Encode an event for the alerts topic, and shorten it if it does not fit.
+
+    First the unscored fields go, then the record and the other repairs.
+    """
     headers = [] if isinstance(event, Alert) else [(GROUP_HEADER, group.encode())]
     key = event.key.encode()
     value = encode(event)
@@ -48,7 +51,10 @@ def _shortenings(event: Event) -> list[dict[str, Any]]:
 def find_published(
     messages: Iterable[ConsumerRecord], input_topic: str, group: str, is_running: Callable[[str], bool]
 ) -> dict[int, Published]:
-    """By input partition. What another group has opened is left to that group, if it `is_running`."""
+    """Gather the incidents that the messages tell of, by input partition.
+
+    What another group has opened is left to that group, if it `is_running`.
+    """
     by_partition: dict[int, Published] = defaultdict(Published)
     is_running = cache(is_running)
     for message in messages:

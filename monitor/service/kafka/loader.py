@@ -114,7 +114,7 @@ class Loader:
                 load.fail(error)
 
     def _attempt_all(self, loads: list[_Load], reader: StateReader) -> list[_Load]:
-        """Returns those that have to wait."""
+        """Try once to fence and read each partition, and return the loads that have to wait."""
         # All are fenced first: a dead worker's one transaction spans all its partitions.
         for load in loads:
             if not (load.fenced or load.result.done()):
@@ -150,7 +150,10 @@ class Loader:
         return Loaded(store, saved, plan)
 
     def _read_published(self, loads: list[_Load], reader: StateReader) -> dict[int, Published]:
-        """Empty if the user may not read the alerts topic."""
+        """Read each partition's incidents from the alerts topic.
+
+        The result is empty if the user may not read that topic.
+        """
         topics = self._topics
         messages = reader.read_topic(topics.alerts, lambda: all(load.result.done() for load in loads))
         try:

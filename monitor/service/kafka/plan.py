@@ -8,7 +8,10 @@ from monitor.service.state.store import Saved
 
 
 def signature(names: TopicNames) -> str:
-    """Committed with each offset. It tells a worker's commit from a reset, and lost state from none."""
+    """Return the metadata that is committed with each offset.
+
+    It tells a worker's commit from a reset, and lost state from none.
+    """
     return f"inlier:{names.state}"
 
 

@@ -72,7 +72,7 @@ def group_in_names(options: ServiceOptions) -> str:
 
 
 def name_feedback_topic(names: TopicNames, options: ServiceOptions) -> str:
-    """It is not among the four, since the service can run without it."""
+    """Name the feedback topic. It is not among the four, since the service can run without it."""
     name = options.feedback_topic or f"{names.input}.{group_in_names(options)}.feedback"
     if name in names:
         raise InputError(f"feedback needs a topic of its own, and {name} has another use")
@@ -80,7 +80,7 @@ def name_feedback_topic(names: TopicNames, options: ServiceOptions) -> str:
 
 
 def name_status_topic(names: TopicNames, options: ServiceOptions) -> str:
-    """The service can run without this one too."""
+    """Name the status topic, which the service can also run without."""
     name = options.status_topic or f"{names.input}.{group_in_names(options)}.status"
     if name in (*names, name_feedback_topic(names, options)):
         raise InputError(f"the status needs a topic of its own, and {name} has another use")

@@ -37,7 +37,10 @@ class ServiceWebhooks:
         self._threads: list[threading.Thread] = []
 
     def connect(self, alerts: Topic) -> None:
-        """Call this each time that the worker connects, before it scores anything."""
+        """Start the deliveries, or have them reconnect if they are running.
+
+        Call this each time that the worker connects, before it scores anything.
+        """
         if self._threads:
             for delivery in self._deliveries:  # whatever broke the worker's clients may have broken theirs
                 delivery.reconnect()
@@ -51,7 +54,10 @@ class ServiceWebhooks:
             self._threads.append(thread)
 
     def close(self) -> None:
-        """A request that is still unanswered after a moment is left, and repeated by the next run."""
+        """Stop the deliveries.
+
+        A request that is still unanswered after a moment is left, and repeated by the next run.
+        """
         self._stop.set()
         deadline = time.monotonic() + _STOP_SECONDS
         for thread in self._threads:

@@ -26,7 +26,7 @@ def pack(value: dict[str, Any]) -> bytes:
 
 
 def unpack(data: bytes) -> dict[str, Any]:
-    """Raises ValueError for anything that `pack` did not write."""
+    """Decode what `pack` wrote. Raise ValueError for anything else."""
     try:
         position = 4 + int.from_bytes(data[:4], "big")
         document = json.loads(data[4:position])
@@ -47,7 +47,10 @@ def unpack(data: bytes) -> dict[str, Any]:
 
 
 def _lift_arrays(value: Any, path: _Path, arrays: list[tuple[_Path, np.ndarray]]) -> Any:
-    """Paths, unlike markers within the value, cannot be mistaken for a user's data."""
+    """Return the value with None for each array, and add the arrays with their paths to `arrays`.
+
+    Paths, unlike markers within the value, cannot be mistaken for a user's data.
+    """
     if isinstance(value, _SCALARS):
         return value
     if isinstance(value, dict) and all(type(name) is str for name in value):

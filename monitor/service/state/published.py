@@ -39,9 +39,10 @@ class Published:
 
 
 def reconcile(engine: Engine, published: Published, recovered: Mapping[str, Notification]) -> list[Event]:
-    """The events to publish. `recovered` has the openings that the recovery made, by incident.
+    """Bring the engine's open incidents into line with `published`, and return the events to publish.
 
-    Only those can be unknown to readers. An older opening that the log lacks was lost to retention.
+    `recovered` has the openings that the recovery made, by incident. Only those can be unknown to readers. An
+    older opening that the log lacks was lost to retention.
     """
     untold: list[Event] = []
     strays = dict(published.open)

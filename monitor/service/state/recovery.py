@@ -57,7 +57,7 @@ class Recovery:
         self.engine.recovering = True
 
     def feed(self, items: Sequence[Record | Rejection], now: float) -> Iterator[Outcome]:
-        """Score those that the windows lack. Their sources give their offsets."""
+        """Score the records that the windows lack. Their sources give their offsets."""
         lacking: list[Record] = []
         restored: dict[int, str] = {}  # each key, by the place of its first record among those
         for item, identity in zip(items, identify_all(items, self.engine.settings), strict=True):
@@ -93,7 +93,10 @@ class Recovery:
             yield outcome
 
     def finish(self) -> Engine:
-        """The engine to go on with. Its `unsaved` keys belong in the first commit."""
+        """Restore the remaining keys, and return the engine to go on with.
+
+        Its `unsaved` keys belong in the first commit.
+        """
         self._restore_rest()
         engine = self.engine
         store = self._store

@@ -75,7 +75,7 @@ class Saved:
     by_older_release: bool = False  # the checkpoint is of an earlier format
 
     def features(self) -> set[str]:
-        """The numeric ones of all the windows."""
+        """Return the numeric features of all the windows."""
         return {name for snapshot in self.snapshots.values() for name in snapshot.state["numeric"]}
 
 
@@ -112,7 +112,7 @@ class Store:
         return key in self._digests
 
     def place(self, offset: int) -> KafkaOffset:
-        """In the input."""
+        """Return the place of this offset in the input, as a source for events."""
         return KafkaOffset(self._topic, self._log.partition, offset)
 
     def keys(self) -> list[str]:
@@ -152,9 +152,10 @@ class Store:
     def save(
         self, engine: Engine, position: int, records: int, now: float, *, flush: bool = False
     ) -> list[Write]:
-        """The writes to commit along with `position`, which is `records` after the last commit.
+        """Save the keys that are due, and return the writes to commit along with `position`.
 
-        `flush` saves keys out of turn, as many as one commit can carry; `behind` holds the rest.
+        `position` is `records` after the last commit. `flush` saves keys out of turn, as many as one commit
+        can carry; `behind` holds the rest.
         """
         writes: list[Write] = []
         for key in sorted(engine.unsaved):

@@ -34,7 +34,7 @@ class Health:
 
 @contextmanager
 def serving(host: str, port: int, registry: CollectorRegistry, health: Health) -> Iterator[int]:
-    """Yields the port."""
+    """Serve the three endpoints on a thread for as long as the block lasts, and yield the port."""
 
     class Handler(BaseHTTPRequestHandler):
         """The answer to one request."""

@@ -60,7 +60,10 @@ class Instruments:
 
 
 def _start_at_zero(metric: Counter | Gauge | Histogram, labels: Mapping[str, Sequence[str]]) -> None:
-    """A series that first appears with the value 1 shows Prometheus no increase."""
+    """Create a series for each combination of the labels' values.
+
+    A series that first appears with the value 1 shows Prometheus no increase.
+    """
     if labels:
         for values in product(*labels.values()):
             metric.labels(*values)

@@ -52,6 +52,6 @@ def configure_logs(*, as_json: bool, with_kafka: bool) -> None:
 
 
 def log_notice(log: logging.Logger, notice: str, about: str = "") -> None:
-    """A line meant for a terminal, where a prefix marks a warning."""
+    """Log a line that was meant for a terminal, as a warning if its prefix marks it as one."""
     level = logging.WARNING if notice.startswith("warning: ") else logging.INFO
     log.log(level, "%s%s", about, notice.removeprefix("warning: "))
