@@ -242,7 +242,9 @@ def test_a_worker_outlives_its_tokens_and_outages_of_the_token_endpoint(secure, 
     endpoint.lifetime = 4
     with Pipeline(secure[0], folder) as pipeline:
         endpoint.answer = outage
-        worker = start(pipeline, secure[1], folder, oauth_flags(endpoint), INLIER_SASL_PASSWORD=CLIENT_SECRET)
+        # The group must not give the worker up during an outage, or its last commit may be refused.
+        flags = [*oauth_flags(endpoint), "--session-timeout=30"]
+        worker = start(pipeline, secure[1], folder, flags, INLIER_SASL_PASSWORD=CLIENT_SECRET)
         worker.wait_for_log("retrying from the last commit")
         assert "the token endpoint answered 503" in worker.log
         endpoint.answer = None
