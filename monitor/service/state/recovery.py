@@ -44,7 +44,9 @@ class Recovery:
         self._settings = settings
         self._plan = plan
         self._store = store
-        self._waiting = saved.snapshots if plan.keep_windows else {}
+        self._waiting = saved.snapshots  # emptied as they are restored, which frees their memory
+        if not plan.keep_windows:
+            self._waiting.clear()
         self._offsets = {key: snapshot.offset for key, snapshot in self._waiting.items()}
         self._complete_until = saved.checkpoint.offset if saved.checkpoint else 0
         then = _settings_from(saved.checkpoint.settings, settings) if saved.checkpoint else settings
@@ -55,7 +57,7 @@ class Recovery:
         self.engine.recovering = True
 
     def feed(self, items: Sequence[Record | Rejection], now: float) -> Iterator[Outcome]:
-        """Score those that the windows lack. Their sources give their offsets."""
+        """Score the records that the windows lack. Their sources give their offsets."""
         lacking: list[Record] = []
         restored: dict[int, str] = {}  # each key, by the place of its first record among those
         for item, identity in zip(items, identify_all(items, self.engine.settings), strict=True):
@@ -91,7 +93,10 @@ class Recovery:
             yield outcome
 
     def finish(self) -> Engine:
-        """The engine to go on with. Its `unsaved` keys belong in the first commit."""
+        """Restore the remaining keys, and return the engine to go on with.
+
+        Its `unsaved` keys belong in the first commit.
+        """
         self._restore_rest()
         engine = self.engine
         store = self._store
