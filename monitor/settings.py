@@ -210,7 +210,7 @@ class Settings(RepairOptions, FeatureSettings, RecordOptions):
     relearn_after: int = Field(default=1000, ge=0)
     """A fault that lasts this many records becomes the new normal; 0 means never."""
     learning: Literal["auto", "confirmed"] = "auto"
-    """auto or confirmed. With confirmed, nothing that has alerted becomes normal until an operator says so."""
+    """auto, or confirmed: nothing that has alerted becomes normal until an operator says so."""
     frozen: bool = False
     """Learn nothing after the reference or the warm-up, so that drift alerts too."""
     resolve_after: int = Field(default=30, ge=1)

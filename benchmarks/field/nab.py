@@ -55,7 +55,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.field.nab", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds nab/")
     every = on_each(run, read_index(parser.parse_args().data / "nab"), jobs=2)
-    windows, caught, false = (sum(counts[name] for counts in every) for name in ("windows", "caught", "false"))
+    windows, caught, false = (
+        sum(counts[name] for counts in every) for name in ("windows", "caught", "false")
+    )
     print(f"score {normalised(every):.1f}: {caught} of {windows} windows, and {false} false detections")
 
 

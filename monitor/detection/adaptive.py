@@ -1,9 +1,8 @@
-"""The default policy: what alerts, what is learned, and when a fault becomes the new normal."""
+"""The default policy: each record is scored, and an outlier alerts unless a lesson excuses it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,26 +11,34 @@ from monitor.detection import constants as c
 from monitor.detection.baseline import Baseline
 from monitor.detection.columns import Columns
 from monitor.detection.detector import NormalRecords, Result, ScoredPoint, Verdict
-from monitor.detection.episodes import Episode, main_sides
+from monitor.detection.episodes import Outlier
 from monitor.detection.history import SensorHistory
-from monitor.detection.lesson import Lesson, lasting, number_for
+from monitor.detection.learner import Learner
+from monitor.detection.lesson import Lesson, number_for
 from monitor.detection.lessons import Case, Lessons
-from monitor.detection.marks import Subject, acceptance, confirmation
-from monitor.detection.recurrence import combined, followed_drift, with_room
+from monitor.detection.marks import Subject
 from monitor.detection.rehearsal import rehearse
 from monitor.detection.relayout import with_columns
 from monitor.detection.scoring import Judged, Scorer
-from monitor.detection.shape import Shapes, ShapeView
+from monitor.detection.shape import ShapeView
+from monitor.detection.shapes import Shapes
 from monitor.detection.stretch import Recording, Stretch
-from monitor.detection.track import AVERAGE, Observations
+from monitor.detection.track import Observations
 from monitor.detection.views import DriftView, TrendView
 from monitor.features.layout import Layout
 from monitor.features.missing import most_alike
-from monitor.features.offsets import medians
 from monitor.settings import Settings
 
 DELAY = 2 * c.BLOCK
 """The most records that one waits before it is learned, so that a fault's onset cannot hide the rest."""
+
+
+class _Ruling(NamedTuple):
+    """What the lessons make of an outlier in one view."""
+
+    alerts: bool
+    learned: Lesson | None = None  # which has just been drawn, and excuses it
+    accepted_by: Lesson | None = None  # an operator's word on this very episode
 
 
 class AdaptiveDetector:
@@ -46,10 +53,8 @@ class AdaptiveDetector:
         self._lessons = Lessons()
         self._warmup = Recording(columns.count)
         self._seed: dict[str, Any] | None = None  # a window of an older format, fitted when first needed
-        self._learns_by_itself = settings.learning == "auto" and not settings.frozen
-        self._has_tape = not columns.ids and c.SHAPE
-        rows_to_relearn = max((settings.relearn_after or c.REFIT_EVERY) // 2, settings.k + 1)
-        self._most_fault_rows = min(rows_to_relearn, settings.window, 2 * c.REFIT_EVERY)
+        self._learner = Learner(settings, self._baseline, self._shapes, self._lessons)
+        self._has_tape = not columns.ids  # a shared window has several sensors' records in turn
         self.ready = False
 
     @property
@@ -111,7 +116,7 @@ class AdaptiveDetector:
             self._fit_seed(self._seed)
 
         # 1. Learn earlier records. This comes first, so that an alert is repaired where it was scored.
-        drifts = [] if history.records % c.BLOCK else self._end_block(history, sensor)
+        drifts = [] if history.records % c.BLOCK else self._learner.end_block(history, sensor)
 
         # 2. Score these.
         most = 1 if drifts else history.steady_for()
@@ -145,51 +150,54 @@ class AdaptiveDetector:
 
     def _take_outlier(self, judged: Judged, history: SensorHistory, sensor: str) -> ScoredPoint:
         """Let the lessons judge an outlier. It alerts unless they excuse it in every view that found it."""
-        lessons = self._lessons
         seen = judged.seen
         first = judged.outliers[0]
-        full_threshold = self._scorer.full_threshold
         is_drift = isinstance(first.view, DriftView)
         is_held = is_drift and history.is_drifting  # or it would flap about the size that has been accepted
-        if first.view.is_slow and not is_held and lessons.is_settled(Case.of(first, first.threshold)):
-            self._count(seen, history, sensor, is_outlier=False)
+        if first.view.is_slow and not is_held and not self._lessons.unexcused(Case.endless(first)):
+            self._count(seen, history, sensor, is_outlier=False)  # it is part of no episode
             return self._scorer.describe(first, seen).as_familiar()
 
-        episode = history.episode = history.episode.extended(history.records + 1, seen.times.item(0))
-        alerting = []
-        learned = []
-        accepting = None
-        for outlier in judged.outliers:
-            # Hysteresis holds an alert. It must not turn the noise beside a habit into one.
-            bar = outlier.threshold if episode.alerted else full_threshold(outlier.view)
-            case = Case.of(outlier, bar, episode)
-            sides = [*case.sides] if is_held else lessons.unexcused(case, episode, sensor)
-            if sides and self._learns_by_itself and not episode.alerted:
-                if lesson := lessons.learn_to_excuse(case, episode, sensor):
-                    learned.append(self._labelled(lesson, history))
-                    sides = []
-            if sides:
-                lessons.note_alert(case, sides, seen.rows[0], episode, sensor)
-                alerting.append(outlier)
-            else:
-                accepting = lessons.note_excused(case, episode, sensor) or accepting
-
+        history.episode = history.episode.extended(history.records + 1, seen.times.item(0))
+        rulings = [
+            self._rule_on(outlier, seen.rows[0], history, sensor, is_held) for outlier in judged.outliers
+        ]
+        alerting = [
+            outlier for outlier, ruling in zip(judged.outliers, rulings, strict=True) if ruling.alerts
+        ]
         scored = self._scorer.describe(alerting[0] if alerting else first, seen)
-        scored.lessons = learned
+        scored.lessons = [ruling.learned for ruling in rulings if ruling.learned]
+
         self._count(seen, history, sensor, is_outlier=not first.view.is_slow)
         if is_drift and alerting:
             history.last_drift = history.records
-        elif not first.view.is_slow and first.score > full_threshold(first.view):
+        elif not first.view.is_slow and first.score > self._scorer.full_threshold(first.view):
             history.last_clear = history.records
         if alerting:
             return scored
-        if accepting and len(history.fault or ()) >= min(self._most_fault_rows, c.ACCEPT_AFTER):
-            self._make_mode(accepting, history)
+        enough = min(self._learner.most_fault_rows, max(2 * DELAY, 2 * self._settings.k))
+        if rulings[0].accepted_by and len(history.fault or ()) >= enough:
+            self._learner.make_mode(rulings[0].accepted_by, history)
         return scored.as_familiar()
 
-    def _labelled(self, lesson: Lesson, history: SensorHistory) -> Lesson:
-        lesson.label = number_for(f"{lesson.kind} {lesson.sensor} {history.records} {[*lesson.reaches]}")
-        return lesson
+    def _rule_on(
+        self, outlier: Outlier, x: Floats, history: SensorHistory, sensor: str, is_held: bool
+    ) -> _Ruling:
+        lessons = self._lessons
+        episode = history.episode
+        # Hysteresis holds an alert. It must not turn the noise beside a habit into one.
+        bar = outlier.threshold if episode.alerted else self._scorer.full_threshold(outlier.view)
+        case = Case.counted(outlier, bar, episode, sensor)
+        sides = [*case.sides] if is_held else lessons.unexcused(case)
+        if not sides:
+            return _Ruling(alerts=False, accepted_by=lessons.note_excused(case))
+        if self._learner.learns_unasked and not episode.alerted and (lesson := lessons.draw(case, sides[0])):
+            return _Ruling(alerts=False, learned=self._learner.adopt(lesson, history, sensor))
+        lessons.note_alert(case, sides, x)
+        if lessons.is_confirmed(case, sides[0]):  # so the wait for a new normal starts again
+            history.fault_age = 0
+            episode.first = episode.last
+        return _Ruling(alerts=True)
 
     def _count(self, seen: Observations, history: SensorHistory, sensor: str, is_outlier: bool) -> None:
         if history.count(len(seen), is_outlier):
@@ -199,119 +207,21 @@ class AdaptiveDetector:
         if history.in_fault:
             history.fault = history.fault or Recording(self._columns.count)
             history.fault.add(seen.rows[0], sensor, seen.times.item(0))
-            history.fault.keep_last(self._most_fault_rows)
+            history.fault.keep_last(self._learner.most_fault_rows)
         elif not history.fault_age:
             history.fault = None
 
-    def _end_block(self, history: SensorHistory, sensor: str) -> list[Lesson]:
-        """Learn what has waited long enough. Returns the lessons of the drifts that have now gone far."""
-        due = [self._without_near_misses(block) for block in history.end_block()]
-        self._baseline.learn([block for block in due if len(block)], history.last_block)
-        if self._has_tape and self._shapes.is_due:
-            self._shapes.refit(learns=not self._settings.frozen)
-        lessons = []
-        told = [each.last for each in self._lessons.lessons if each.kind == "drift" and each.since is None and not each.main_reach.count]
-        is_due = history.is_drifting or history.records - max(told, default=0) >= len(told) ** 2 * c.REFIT_EVERY / 2
-        for block in history.last_block if is_due and not self._settings.frozen else ():
-            mode = self._baseline.modes.get(block.mode)
-            if mode and mode.drift and (lesson := followed_drift(mode.drift, block.points[AVERAGE, -1])):
-                lesson.sensor, lesson.first, lesson.last = sensor, history.records, history.records
-                if not history.is_drifting:  # which people have been told of by an alert
-                    self._lessons.add(self._labelled(lesson, history))
-                    lessons.append(lesson)
-        return lessons
-
-    def _without_near_misses(self, block: Observations) -> Observations:
-        """Leave out the records that went half as far as something that alerted, or it would be learned."""
-        mode = self._baseline.modes.get(block.mode)
-        if not (mode and self._lessons.sightings and c.GUARD):
-            return block
-        view = mode.record
-        (novel,) = (block.scores[0] > 1 + c.NOVEL * view.margin).nonzero()
-        near_misses = [row for row in novel.tolist() if self._lessons.is_near_miss(view, block.rows[row])]
-        return block.select(np.delete(np.arange(len(block)), near_misses)) if near_misses else block
-
     def relearn_if_due(self, history: SensorHistory, sensor: str) -> Lesson | None:
-        wait = self._settings.relearn_after
-        sighting = self._lessons.sighting_of(history.episode, sensor)
-        if not (self._learns_by_itself and wait and sighting):
-            return None
-        is_slow = history.last_outlier != history.records
-        if is_slow:
-            is_due = history.records - sighting.first >= wait
-        else:
-            is_due = history.fault_age >= wait and len(history.fault or ()) >= self._most_fault_rows
-        if not is_due:
-            return None
-        reaches = {side: replace(with_room(reach), count=0, run=0) for side, reach in sighting.reaches.items()}
-        reaches = lasting(reaches) if is_slow else reaches
-        if self._lessons.is_forbidden({side: sighting.reaches[side] for side in reaches}):
-            return None
-        first = min(sighting.first, history.records - history.fault_age)
-        lesson = Lesson("new_normal", reaches, sensor, first, history.records, since=sighting.time)
-        self._lessons.add(self._labelled(lesson, history))
-        column = main_sides(reaches)[0][0]
-        mode = self._baseline.modes[history.track.mode]
-        if not is_slow:
-            self._make_mode(lesson, history)
-        elif mode.drift and lesson.main_reach.view == DriftView.name and history.track.latest is not None:
-            lesson.kind = "drift"
-            lesson.usual = mode.drift.origin.item(column)
-            lesson.main_reach.value = history.track.latest.item(AVERAGE, column)
-        history.end_fault()
-        history.episode = Episode()
-        return lesson
-
-    def _make_mode(self, lesson: Lesson, history: SensorHistory) -> None:
-        """Make the sensor's fault a mode, which lasts as long as the lesson does."""
-        assert history.fault
-        fault = history.fault.stretch()
-        column = main_sides(lesson.reaches)[0][0]
-        lesson.usual = self._baseline.usual(fault.rows[-1]).item(column)
-        lesson.level = medians(fault.rows).item(column)
-        tallies = history.episode.tallies
-        most = max(tally.count for tally in tallies.values())
-        features = sorted({side[0] for side, tally in tallies.items() if tally.count >= c.FAULT_SHARE * most})
-        history.track = history.track._replace(mode=self._baseline.accept(fault, features, lesson.label))
-        history.end_fault()
-        history.episode = Episode()
-        self._shapes.start_afresh()
-        in_force = self._baseline.labels()
-        self._lessons.drop(lambda each: each.is_mode and each.label not in in_force)
+        return self._learner.relearn_if_due(history, sensor)
 
     def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
-        alerted = combined(self._lessons.seen_between(*subject[:3]))
-        if verdict == "normal":
-            lesson = acceptance(subject, alerted, history, number_for(label))
-        else:
-            taken_back = [each for each in self._lessons.lessons if subject.gave_rise_to(each, alerted)]
-            lesson = confirmation(subject, alerted, taken_back, number_for(label))
-            for each in taken_back:
-                self._remove(each.label)
-        if lesson.reaches:
-            self._lessons.add(lesson)
-            self._watch_confirmed_drifts()
-        return bool(lesson.reaches)
+        return self._learner.mark(subject, history, verdict, label)
+
+    def unmark(self, label: str) -> None:
+        self._learner.take_back(number_for(label))
 
     def labels(self) -> set[int]:
         return {lesson.label for lesson in self._lessons.lessons}
-
-    def unmark(self, label: str) -> None:
-        self._remove(number_for(label))
-        self._watch_confirmed_drifts()
-
-    def _remove(self, label: int) -> None:
-        self._baseline.take_back(label)
-        in_force = self._baseline.labels()
-        self._lessons.drop(lambda each: each.label == label or (each.is_mode and each.label not in in_force))
-
-    def _watch_confirmed_drifts(self) -> None:
-        faults = (each for each in self._lessons.lessons if each.kind == "fault")
-        confirmed = sorted({side[0] for each in faults for side, reach in each.reaches.items() if reach.view == DriftView.name})
-        for mode in self._baseline.modes.values():
-            if mode.drift and list(mode.drift.confirmed) != confirmed:
-                mode.drift.confirmed = confirmed
-                mode.refit()
 
     def start_from(self, reference: Stretch) -> None:
         self._fit(reference, trusted=True, records={})
@@ -322,7 +232,9 @@ class AdaptiveDetector:
         for sensor in dict.fromkeys(stretch.sensors.tolist()):
             own = stretch.sensors == sensor
             before = max(records.get(sensor, 0) - int(own.sum()), 0)
-            rehearse(stretch.rows[own], stretch.times[own], sensor, before, trusted, self._scorer, self._lessons)
+            rehearse(
+                stretch.rows[own], stretch.times[own], sensor, before, trusted, self._scorer, self._lessons
+            )
         if self._has_tape:
             self._shapes.tape.add(np.where(healthy[:, None], stretch.rows, np.nan), stretch.times)
             self._shapes.refit(waiting=0)
@@ -349,7 +261,7 @@ class AdaptiveDetector:
         other.restore(with_columns(self.snapshot(), source, self._columns.numeric, layout.numeric))
         for mode in other._baseline.modes.values():
             mode.refit()
-        other._watch_confirmed_drifts()
+        other._learner.watch_confirmed_drifts()
         return other
 
     def rows(self) -> Floats:

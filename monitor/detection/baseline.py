@@ -17,9 +17,6 @@ from monitor.detection.warmup import as_blocks, split_modes, stand_apart
 from monitor.features.offsets import medians
 from monitor.settings import Settings
 
-_SETTINGS_FIRST = 10  # fixed features and controls say which mode a faulty machine is meant to be in
-_ROWS_PER_FEATURE = 5  # that it takes to describe a mode
-
 
 class Baseline:
     """The modes of one key, and the views that they share."""
@@ -30,7 +27,9 @@ class Baseline:
         self.modes: dict[int, Mode] = {}  # by numbers that are never used again
         self._next_number = 0
         self._blocks = 0
-        self._replaced: list[list[Any]] = []  # in a shared window: a label, a record, and its sensor's old rows
+        self._replaced: list[
+            list[Any]
+        ] = []  # in a shared window: a label, a record, and its sensor's old rows
         self._shared = [
             view(settings, columns) for view in VIEWS if view.is_shared and view.is_wanted(settings, columns)
         ]
@@ -54,7 +53,7 @@ class Baseline:
 
     def nearest_mode(self, x: Floats) -> int:
         weights = self.common_weights()
-        weights[self.columns.fixed + self.columns.controls] *= _SETTINGS_FIRST
+        weights[self.columns.fixed + self.columns.controls] *= c.SETTINGS_FIRST
         return min(
             self.modes,
             key=lambda mode: self.columns.distances2(self.modes[mode].record.rows(), x, weights).min(),
@@ -67,11 +66,11 @@ class Baseline:
         return medians(own if len(own) else rows)
 
     def fit(self, stretch: Stretch, trusted: bool) -> np.ndarray:
-        """Start from a stretch, and say which rows were learned: if it is not trusted, none that stand apart."""
+        """Start from a stretch, and say which rows were learned. Unless it is trusted, faults are not."""
         numeric = self.columns.numeric
         values = stretch.rows[:, :numeric]
         share = 0 if trusted else int(c.MODE_SHARE * len(values))
-        fewest = max(2 * self._settings.k, _ROWS_PER_FEATURE * numeric, share)
+        fewest = max(2 * self._settings.k, c.ROWS_PER_FEATURE * numeric, share)
         numbers = np.zeros(len(values), np.int64) if self.columns.ids else split_modes(values, fewest)
         self.columns.fit(stretch.rows[-self._settings.window :])
         for _ in range(numbers.max() + 1):
@@ -118,10 +117,13 @@ class Baseline:
             self._replaced = [*self._replaced[1 - c.MOST_KEPT :], [label, latest, mode.forget_sensor(latest)]]
         else:
             stored = mode.snapshot()
-            stored["views"] = {name: view for name, view in stored["views"].items() if mode.named[name].learns and not mode.named[name].is_shared}
+            inherited = (view.name for view in mode.own_views if view.learns and not view.is_shared)
+            stored["views"] = {name: stored["views"][name] for name in inherited}
             moved = self._settled(features, mode, blocks)
             mode = Mode(self._settings, self.columns, ())
-            mode.restore(stored | {"labels": [*stored["labels"][-c.MOST_KEPT :], label], "last_used": self._blocks})
+            mode.restore(
+                stored | {"labels": [*stored["labels"][-c.MOST_KEPT :], label], "last_used": self._blocks}
+            )
             mode.replace(moved, blocks)
             number = self._add(mode)
         mode.accept(blocks)
@@ -145,14 +147,7 @@ class Baseline:
         """Choose those of the features that are not still on their way."""
         numeric = self.columns.numeric
         spread = measure_spread(summarise(blocks, numeric), mode.learned, self.columns)
-        if c.REPLACE_ALL == 1:
-            return [f for f in features if f < numeric and spread.wandering[f] < 1]
-        if c.REPLACE_ALL == 2:
-            return [f for f in features if f < numeric]
-        middle = np.median(Observations.join(blocks).rows[:, :numeric], axis=0)
-        gaps = np.abs(mode.record.rows()[:, :numeric] - middle).min(axis=0)
-        is_far = gaps * mode.record.index.weights[:numeric] > c.CLEAR_GAP
-        return np.flatnonzero(is_far & (spread.wandering < 1)).tolist()
+        return [f for f in features if f < numeric and spread.wandering[f] < 1]
 
     def _add(self, mode: Mode) -> int:
         """Add a mode. With no room, the one used longest ago leaves, but never the last of the warm-up's."""

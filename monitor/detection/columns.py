@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
 from monitor.features.layout import Layout
 from monitor.features.offsets import weighted_offsets
 from monitor.settings import Settings
@@ -12,7 +13,6 @@ from monitor.settings import Settings
 IGNORED = 1e-3
 """The weight of a category that does not count."""
 
-_ESTABLISHED_SHARE = 0.7  # of the rows must be in established categories for their feature to count
 _SIDES = {"high": 1.0, "low": -1.0, None: 0.0}
 
 
@@ -44,7 +44,7 @@ class Columns:
             )
             self._established[category] = set(codes[enough].tolist())
             # With too many categories for the window, every row would be far from its neighbours.
-            usable = counts[enough].sum() >= _ESTABLISHED_SHARE * len(rows)
+            usable = counts[enough].sum() >= c.ESTABLISHED * len(rows)
             self.category_weights[category] = 3 + self.numeric**0.5 if usable else IGNORED
 
     def mask_new_ids(self, points: Floats) -> Floats:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from explainer.kernels.compiled import Floats
 from monitor.detection import constants as c
 from monitor.detection.shape import ShapeView
@@ -37,10 +39,11 @@ class Departure(NamedTuple):
 
 
 def standing_out(outlier: Outlier, offsets: Floats) -> dict[Side, Departure]:
-    """Find the features that make an outlier: those at least half as far out as the farthest, or far out."""
+    """Find the features that make an outlier, the farthest first: those half as far out as it, or far out."""
     view = outlier.view
     units = abs(offsets) * view.feature_weights
     (columns,) = (units >= min(units.max() / 2, c.FAR)).nonzero()
+    columns = columns[np.argsort(-units[columns], kind="stable")]
     return {
         (column, view.way(outlier.point, column, offset)): Departure(abs(offset), units.item(column))
         for column, offset in zip(columns.tolist(), offsets[columns].tolist(), strict=True)
@@ -102,7 +105,7 @@ class Tally:
             self.last = record
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Sighting:
     """What alerted in one episode. Only this is ever learned from, so what was excused stretches nothing."""
 
@@ -142,7 +145,7 @@ class Episode:
 
     start: float = 0.0  # its time or, without one, the sensor's count of records
     timed: bool = False
-    first: int = 0  # by that count
+    first: int = 0  # by that count; a confirmed fault moves it up
     last: int = -c.BLOCK - 1
     alerted: bool = False
     tallies: dict[Side, Tally] = field(default_factory=dict)

@@ -68,7 +68,6 @@ class SensorHistory:
         # It falls only as fast as it rose, so that a pause does not restart the wait for a new normal.
         ages = self.in_fault and self.episode.alerted
         self.fault_age = self.fault_age + records if ages else max(self.fault_age - records, 0)
-        if c.AGE_RESET and not ages: self.fault_age = 0
         return rate > c.FAULT_SHARE / 2
 
     def end_block(self) -> list[Observations]:
@@ -112,7 +111,9 @@ class SensorHistory:
     def without_readings(self) -> "SensorHistory":
         """The same history for other features. Records that wait to be learned do not have them."""
         episode = replace(self.episode, alerted=False, tallies={})
-        return replace(self, track=Track(self.track.mode), episode=episode, block=[], last_block=[], fault=None)
+        return replace(
+            self, track=Track(self.track.mode), episode=episode, block=[], last_block=[], fault=None
+        )
 
     def snapshot(self) -> dict[str, Any]:
         return {

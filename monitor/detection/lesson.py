@@ -11,7 +11,6 @@ from monitor.detection.episodes import (
     Reach,
     Reaches,
     Side,
-    Tally,
     main_sides,
     restore_reaches,
     store_reaches,
@@ -32,11 +31,12 @@ def lasting(reaches: Reaches) -> Reaches:
     return {side: replace(reach, count=FOREVER, run=FOREVER) for side, reach in slow.items()}
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Lesson:
     """The outliers that pass: on which sides, how far and for how long. It is fixed once it is made.
 
-    An operator's `fault` is the reverse: it gives the sizes from which nothing passes.
+    An operator's `fault` is the reverse. It closes its sides to earlier lessons and to those that Inlier
+    draws, and gives the sizes from which nothing becomes a new normal.
     """
 
     kind: Kind
@@ -47,13 +47,10 @@ class Lesson:
     label: int = 0
     start: float | None = None  # of the episode in which it was made, or in which a habit last came
     period: float = 0.0  # of a habit, in seconds or, without times, in records
-    breadth: float = 1e9
-    mild: float = 0.0
-    mild_count: float = 0.0
     jitter: float = 0.0  # by which a habit may be early or late
     since: float | None = None  # the time of the first alert that it was made from
     usual: float = 0.0  # for the words of its notice: the main feature's level before,
-    level: float = 0.0  # and in a new normal
+    level: float = 0.0  # and after a drift or in a new normal
 
     @property
     def is_announced(self) -> bool:
@@ -64,6 +61,10 @@ class Lesson:
     def is_mode(self) -> bool:
         """Whether it only stands for a mode, and excuses nothing itself."""
         return self.kind == "new_normal" and not self.main_reach.count
+
+    @property
+    def is_lasting(self) -> bool:
+        return self.main_reach.count >= FOREVER
 
     @property
     def main_reach(self) -> Reach:
@@ -80,17 +81,14 @@ class Lesson:
         """Say whether an operator has accepted this very episode, which may then go on for any time."""
         return self.kind == "normal" and (self.sensor, self.start) == (sensor, episode.start)
 
-    def covers(self, view: str, side: Side, size: float, tally: Tally, episode: Episode, sensor: str) -> bool:
+    def covers(self, view: str, side: Side, size: float, episode: Episode, sensor: str) -> bool:
         reach = self.reaches.get(side)
         return (
             reach is not None
             and reach.covers(view, size)
-            and (reach.outlasts(tally) or self.is_accepting(episode, sensor))
+            and (reach.outlasts(episode.tallies[side]) or self.is_accepting(episode, sensor))
             and self.is_due(episode)
         )
-
-    def forbids(self, view: str, side: Side, size: float) -> bool:
-        return self.kind == "fault" and side in self.reaches and size > min(self.reaches[side].sizes.values())
 
     def snapshot(self) -> dict[str, Any]:
         stored = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -19,32 +19,36 @@ class Subject(NamedTuple):
     last: int
     notice: int = 0  # the label of its lesson
 
-    def gave_rise_to(self, lesson: Lesson, alerted: Reaches) -> bool:
-        """Say whether Inlier learned this lesson from it. `alerted` is what is remembered of its alerts."""
+    def contradicts(self, lesson: Lesson, alerted: Reaches) -> bool:
+        """Say whether calling it a fault takes this lesson back. `alerted` is what is remembered of it."""
         if self.notice or not lesson.is_announced:
             return lesson.label == self.notice != 0
-        overlaps = lesson.sensor == self.sensor and lesson.first <= self.last and lesson.last >= self.first
-        return overlaps and (not alerted or not lesson.reaches.keys().isdisjoint(main_sides(alerted)))
+        is_alike = main_sides(lesson.reaches)[0] in main_sides(alerted)
+        gave_rise = lesson.sensor == self.sensor and lesson.first <= self.last and lesson.last >= self.first
+        if lesson.kind == "tolerance":  # it is about many sides, of which a fault closes only its own
+            return is_alike or (gave_rise and not alerted)
+        return (gave_rise and (lesson.is_mode or not alerted)) or (is_alike and not lesson.is_mode)
 
 
 def acceptance(subject: Subject, alerted: Reaches, history: SensorHistory, label: int) -> Lesson:
-    """Make the lesson that lets such outliers pass. If they are still going on, they may do so for any time."""
+    """Make the lesson that lets such outliers pass. If they are still going on, they may go on for ever."""
     episode = history.episode
     reaches = {side: with_room(reach) for side, reach in alerted.items()}
     lesson = Lesson("normal", reaches, subject.sensor, subject.first, subject.last, label)
-    if history.records - episode.last < c.SPAN and episode.first <= subject.last and episode.alerted:
+    is_going_on = history.records - subject.last < c.BLOCK and history.records - episode.last < c.SPAN
+    if is_going_on:
         lesson.start = episode.start
+    if history.records - subject.last < c.BLOCK:  # a slow view scores only one record in several
         lesson.reaches |= lasting(reaches)
     return lesson
 
 
 def confirmation(subject: Subject, alerted: Reaches, taken_back: Sequence[Lesson], label: int) -> Lesson:
-    """Make the lesson that lets nothing pass from half the fault's size, nor anything that is taken back."""
+    """Make the lesson that closes the fault's main sides, and those of the lessons that it takes back."""
     reaches = {
-        side: replace(alerted[side], sizes={alerted[side].view: c.FAULT_CAP * alerted[side].size})
-        for side in main_sides(alerted)
+        side: replace(alerted[side], sizes={"": alerted[side].size / 2}) for side in main_sides(alerted)
     }
     for lesson in taken_back:
-        for side in lesson.reaches if lesson.kind == "tolerance" else main_sides(lesson.reaches):
-            reaches[side] = replace(lesson.reaches[side], sizes={lesson.reaches[side].view: 0.0})
+        for side in lesson.reaches if lesson.kind in ("tolerance", "drift") else main_sides(lesson.reaches):
+            reaches[side] = replace(lesson.reaches[side], sizes={"": 0.0})
     return Lesson("fault", reaches, subject.sensor, subject.first, subject.last, label)

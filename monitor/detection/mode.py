@@ -89,7 +89,7 @@ class Mode:
         if not self._settings.frozen:
             self._add_to_history(block)
             for position, view in self.views.items():
-                if c.TR_DELAY or not view.is_smooth:
+                if not view.is_smooth:
                     view.learn(block, block.scores[position])
         if self._has_new_columns:
             self._examples.append(Observations.unscored(block.points))
@@ -99,7 +99,7 @@ class Mode:
     def learn_trends(self, block: Observations) -> None:
         """An average lags already. If it waited too, it would fall behind a drifting sensor."""
         for position, view in self.views.items():
-            if not c.TR_DELAY and view.is_smooth and not self._settings.frozen:
+            if view.is_smooth and not self._settings.frozen:
                 view.learn(block, block.scores[position])
 
     def accept(self, blocks: Sequence[Observations]) -> None:
@@ -114,11 +114,11 @@ class Mode:
 
     def notice_first_step(self, x: Floats) -> bool:
         """Take a constant feature's first small step to show how finely it reads. Says whether x had one."""
-        steps = {
-            feature: max(min(abs(x.item(feature) - value), 1.0), written_step(value, None))
-            for feature, value in self._constants.items()
-            if feature not in self._steps and 0 < abs(x.item(feature) - value) < c.CLEAR_CHANGE * abs(value) * 0.999
-        }
+        steps = {}
+        for feature, value in self._constants.items():
+            move = abs(x.item(feature) - value)
+            if move and feature not in self._steps and round(move / (abs(value) or move), 9) < c.CLEAR_CHANGE:
+                steps[feature] = max(min(move, 1.0), written_step(value, None))  # none reads coarser than 1
         if steps:
             self._steps |= steps
             self.refit()
@@ -168,29 +168,29 @@ class Mode:
         self.until_refit = min(int(c.GROWTH * length), c.REFIT_EVERY)
         records = self.record.index.rows()
         is_new = self.learned == 0  # such a feature counts for nothing
-        least, at_rest = self._least_scales(records[:, : columns.numeric])
+        least = self._least_scales(records[:, : columns.numeric])
         facts = Facts(
             records=records,
             trends=self.named[TrendView.name].index.rows(),
             length=length,
             spread=measure_spread(self._summaries, self.learned, columns),
             least=np.where(is_new[: columns.numeric], 1 / SMALLEST, least),
-            at_rest=np.where(is_new[: columns.numeric], 1.0, at_rest),
             category_weights=np.where(is_new[columns.numeric :], SMALLEST, columns.category_weights),
         )
         for view in self.own_views:
             view.refit(facts)
 
-    def _least_scales(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return each feature's least scale, and the share of the rows in which it has its median value."""
+    def _least_scales(self, rows: Floats) -> Floats:
+        """Find the constant features, and return each feature's least scale, from its resolution."""
         ordered = sorted_columns(rows)
-        at_rest = (ordered == ordered[:, [len(rows) // 2]]).mean(axis=1)
-        self._constants = {f: ordered.item(f, 0) for f in np.flatnonzero(at_rest == 1).tolist()}
+        self._constants = {
+            f: ordered.item(f, 0) for f in np.flatnonzero(ordered[:, 0] == ordered[:, -1]).tolist()
+        }
         self._steps = {f: step for f, step in self._steps.items() if f in self._constants}
         resolutions = resolution_of_sorted(ordered)
         for feature, value in self._constants.items():
             resolutions[feature] = self._steps.get(feature) or written_step(value, None)
-        return c.STEPS * resolutions, at_rest
+        return c.STEPS * resolutions
 
     def _add_to_history(self, block: Observations) -> None:
         self._new_summaries.append(summarise([block], self._columns.numeric))

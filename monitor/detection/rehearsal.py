@@ -26,8 +26,8 @@ def rehearse(
         if judged.outliers:
             episode = history.episode = history.episode.extended(history.records + 1, times.item(done))
             for outlier in judged.outliers:
-                case = Case.of(outlier, outlier.threshold, episode)
-                lessons.note_alert(case, [*case.sides], rows[done], episode, sensor)
+                case = Case.counted(outlier, outlier.threshold, episode, sensor)
+                lessons.note_alert(case, [*case.sides], rows[done])
             if judged.outliers[0].score > scorer.full_threshold(judged.outliers[0].view):
                 history.last_clear = history.records + 1
         is_switch = history.last_outlier == history.records and history.track.mode != mode_before

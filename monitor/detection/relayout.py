@@ -40,7 +40,11 @@ def with_columns(state: State, source: Sequence[int | None], old_numeric: int, n
                 name: _season(view, source) for name, view in baseline["shared"].items() if not has_new
             },
             "replaced": [
-                [label, take_columns(x, source), {name: take_columns(own, source) for name, own in rows.items()}]
+                [
+                    label,
+                    take_columns(x, source),
+                    {name: take_columns(own, source) for name, own in rows.items()},
+                ]
                 for label, x, rows in baseline["replaced"]
             ],
         },

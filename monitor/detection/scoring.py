@@ -13,9 +13,10 @@ from monitor.detection.detector import NormalRecords, ScoredPoint
 from monitor.detection.episodes import Outlier
 from monitor.detection.history import SensorHistory
 from monitor.detection.resolution import SMALLEST
-from monitor.detection.shape import Shapes, ShapeView
+from monitor.detection.shape import ShapeView
+from monitor.detection.shapes import Shapes
 from monitor.detection.track import Observations, Track
-from monitor.detection.views import VIEWS, ChangeView
+from monitor.detection.views import VIEWS, ChangeView, TrendView
 from monitor.detection.views.view import View
 from monitor.features.offsets import medians
 from monitor.settings import Settings
@@ -58,10 +59,11 @@ class Scorer:
         if self._baseline.modes[number].notice_first_step(rows[0]):
             return self.score(rows[:1], times, history, filled)
         view = judged.outliers[0].view
-        if c.BETTER and view.is_smooth and not view.is_slow and (nearer := self._nearer_mode(rows[0], number)) != number:
-            if not (there := self._score_from(Track(nearer), rows[:1], times, history, filled)).outliers:
-                return there
-        return judged
+        nearer = self._nearer_mode(rows[0], number) if isinstance(view, TrendView) else number
+        if nearer == number:
+            return judged
+        there = self._score_from(Track(nearer), rows[:1], times, history, filled)
+        return judged if there.outliers else there
 
     def _score_from(
         self, track: Track, rows: Floats, times: Floats, history: SensorHistory, filled: Sequence[int]
@@ -94,12 +96,12 @@ class Scorer:
         if count < len(seen):
             seen = seen.select(slice(count))
             _, ahead = track.follow(rows[:count], times, history.records + 1, number, numeric, filled)
-        return Judged(seen, ahead, [outlier, *self._as_change(outlier, seen, history)] if outlier else [])
+        return Judged(seen, ahead, [outlier, *self.as_change(outlier, seen, history)] if outlier else [])
 
-    def _as_change(self, outlier: Outlier, seen: Observations, history: SensorHistory) -> list[Outlier]:
+    def as_change(self, outlier: Outlier, seen: Observations, history: SensorHistory) -> list[Outlier]:
         """Judge the step to an outlier too: on a signal that cycles, only that shows a spike's true size."""
         view = self._baseline.modes[seen.mode].named[ChangeView.name]
-        if outlier.view is view or outlier.view.is_smooth or not c.ALL_VIEWS:
+        if outlier.view is view or outlier.view.is_smooth:
             return []
         points = view.points(seen)
         scores = np.zeros(1)
@@ -119,7 +121,7 @@ class Scorer:
         return self._threshold or 1 + self.sensitivity * view.margin
 
     def threshold(self, view: View | ShapeView, history: SensorHistory) -> float:
-        """Return the threshold, which hysteresis lowers during a fault."""
+        """Return the threshold, which hysteresis lowers during a fault or a drift."""
         is_held = view.has_hysteresis and (history.is_drifting if view.is_slow else history.holds_fault)
         if is_held and not self._threshold:
             return 1 + c.HYSTERESIS * self.sensitivity * view.margin
@@ -185,7 +187,15 @@ class Scorer:
         view, point, score, threshold = outlier
         if isinstance(view, ShapeView):  # no one reading is at fault, so there is nothing to repair
             records = mode.record.index
-            return ScoredPoint(score, threshold, view.name, seen.rows[0], records, records, cycles=self._shapes.cycles(view, point))
+            return ScoredPoint(
+                score,
+                threshold,
+                view.name,
+                seen.rows[0],
+                records,
+                records,
+                cycles=self._shapes.cycles(view, point),
+            )
         index = view.index
         if view.is_difference:
             # The record against what was expected plus each usual difference: the same distances as before.

@@ -51,7 +51,7 @@ def measure_spread(summaries: Floats, records: Floats, columns: Columns) -> Spre
     at_lags = [np.square(means[lag:] - means[:-lag]).mean(axis=0) / 2 for lag in lags]
     slow = between_blocks - np.max(at_lags, axis=0) if lags else 0.0
     share = np.clip(slow / np.maximum(variance, SMALLEST**2), 0.0, 1.0)
-    noise = _tail_mean(blocks[:, RANGE]) / _GAUSSIAN_RANGE if c.TP_LEVEL else np.sqrt(blocks[:, VARIANCE].mean(axis=0))
+    noise = _tail_mean(blocks[:, RANGE]) / _GAUSSIAN_RANGE
     level = np.maximum(np.sqrt(variance), noise)
     wandering = np.minimum(share / c.FULL_WANDERING, 1.0)
     return Spread(
@@ -72,7 +72,7 @@ def deviation(rows: Floats) -> Floats:
 
 def _tail_mean(sizes: Floats) -> Floats:
     largest = np.maximum(sizes.max(axis=0), SMALLEST)  # divided out, or the powers would overflow
-    return largest * ((sizes / largest) ** c.TP).mean(axis=0) ** (1 / c.TP)
+    return largest * ((sizes / largest) ** c.TAIL_POWER).mean(axis=0) ** (1 / c.TAIL_POWER)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, kernel, inline_kernel
+from explainer.kernels.compiled import Floats, inline_kernel, kernel
 from monitor.detection.constants import SPAN, STRIDE
 
 RECORD, CHANGE, TREND, AVERAGE = range(4)
@@ -90,7 +90,6 @@ class Track(NamedTuple):
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
         return cls(**state)
-
 
 
 @inline_kernel

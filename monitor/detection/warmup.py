@@ -74,7 +74,7 @@ def stand_apart(values: Floats) -> np.ndarray:
         values, landmarks, 1 / _robust_scale(values), int(c.MODE_SHARE * len(landmarks)) + 1
     )
     usual, upper, most = np.quantile(reach, [0.5, 0.75, 1 - c.MODE_SHARE])
-    return reach > max(usual + c.APART, usual + (c.APART+.5) * (upper - usual), most)
+    return reach > max(usual + c.APART, usual + 3 * (upper - usual), most)  # the second is Tukey's far fence
 
 
 def _robust_scale(values: Floats) -> Floats:
@@ -82,5 +82,5 @@ def _robust_scale(values: Floats) -> Floats:
     low, high = np.quantile(values, [c.MODE_SHARE, 1 - c.MODE_SHARE], axis=0)
     scale = np.maximum((high - low) / 2.07, deviation(values) / 4)  # 2.07 sigma apart, if Gaussian
     noise = np.sqrt(np.square(np.diff(values, axis=0)).mean(axis=0) / 2)
-    smoothness = np.clip(scale / np.where(noise > 0, noise, np.inf), 1, c.SMOOTH)
+    smoothness = np.clip(scale / np.where(noise > 0, noise, np.inf), 1, c.CLEAR_GAP)
     return np.maximum(scale * smoothness, resolution(values))

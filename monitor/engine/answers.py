@@ -60,7 +60,9 @@ class Answers:
         return True
 
     def repeats_of(self, given: Given) -> list[Given]:
-        same = (each for each in self.given if (each.incident, each.verdict) == (given.incident, given.verdict))
+        same = (
+            each for each in self.given if (each.incident, each.verdict) == (given.incident, given.verdict)
+        )
         return [each for each in same if each is not given]
 
     def outlines(self) -> list[IncidentOutline]:

@@ -173,7 +173,6 @@ class Application:
         notices = len(self._sensor.notices)
         is_marked = self._state.mark(self._sensor, about, "fault", self._id)
         self._remember(about)
-        self._update_open_incident()
         if isinstance(about, Notice):
             return f"{self._name(about)} is taken back, and such readings alert again"
         if len(self._sensor.notices) < notices:
@@ -245,7 +244,6 @@ class Application:
             undone = _UNDONE_OF_NOTICE if given.outline.is_notice else _UNDONE
             detail = undone[given.verdict].format(given.outline.id[:SHORT_ID])
         sensor.answers.given.remove(given)
-        self._update_open_incident()
         self.place = self.place.model_copy(update={"undoes": given.id})
         return detail
 
@@ -301,11 +299,6 @@ class Application:
     def _note_place(self, about: IncidentOutline | Notice) -> None:
         learned = about.learned if isinstance(about, Notice) else None
         self.place = self.place.model_copy(update={"incident": about.id, "learned": learned})
-
-    def _update_open_incident(self) -> None:
-        if incident := self._sensor.incident:
-            given = self._sensor.answers.verdicts().get(incident.latest.incident)
-            incident.is_fault = given is not None and given.verdict == "fault"
 
     def _end_all(self) -> None:
         if self._sensor.incident:

@@ -62,7 +62,6 @@ class Incident:
     repair_state: Any = None  # what `repair_alert` keeps from one alert to the next
     departure: Departure = field(default_factory=dict)  # at its first alert
     detector_records: tuple[int, int] = (0, 0)  # the first and the last, without those that it never got
-    is_fault: bool = False  # an operator has said so
     told: Told | None = None  # None until its next alert, after an upgrade or a change of features
 
     @classmethod
@@ -124,7 +123,6 @@ class Incident:
             "memo": self.repair_state,
             "departure": self.departure,
             "detector_records": list(self.detector_records),
-            "is_fault": self.is_fault,
             "told": self.told and self.told.snapshot(),
         }
 
@@ -142,5 +140,4 @@ class Incident:
             departure=state["departure"],
             detector_records=tuple(state["detector_records"]),
             told=state["told"] and Told.restore(state["told"]),
-            is_fault=state["is_fault"],
         )

@@ -162,7 +162,7 @@ class KeyState:
 
     def relearn_if_due(self, sensor: Sensor) -> Lesson | None:
         """Make the sensor's fault the new normal if it has lasted long enough, and return that lesson."""
-        if self.detector is None or (sensor.incident and sensor.incident.is_fault):
+        if self.detector is None:
             return None
         return self.detector.relearn_if_due(sensor.history, sensor.name)
 

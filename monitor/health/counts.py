@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explainer.kernels.compiled import Floats, kernel, inline_kernel
+from explainer.kernels.compiled import Floats, inline_kernel, kernel
 
 # The columns of a table of counts, which has a row for each feature.
 SUSPICION = 0

@@ -39,7 +39,7 @@ def _recording(rows: Any, sensors: list[str], width: int) -> State:
 def _sensor(sensor: State, width: int) -> State:
     if incident := sensor["incident"]:
         span = [incident["first_record"], incident["last_record"]]
-        incident = incident | {"departure": {}, "detector_records": span, "is_fault": False, "told": None}
+        incident = incident | {"departure": {}, "detector_records": span, "told": None}
     return sensor | {
         "trail": _history(sensor, width),
         "incident": incident,

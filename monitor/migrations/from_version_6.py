@@ -33,15 +33,15 @@ def _memory(view: State) -> State:
 
 def _mode(mode: State, numeric: int) -> State:
     views = {name: _memory(view) for name, view in mode["views"].items()}
-    if drift := views.pop("drift", None):
-        if len(drift["rows"]):  # or it is loaded at the next refit
-            views["drift"] = drift | {
-                "origin": drift["rows"][:, :numeric].mean(axis=0),
-                "deviations": 1 / drift["weights"][:numeric],
-                "told": np.zeros(numeric),
-                "watch": np.ones(numeric),
-                "confirmed": [],
-            }
+    drift = views.pop("drift", None)
+    if drift and len(drift["rows"]):  # or it is loaded at the next refit
+        views["drift"] = drift | {
+            "origin": drift["rows"][:, :numeric].mean(axis=0),
+            "deviations": 1 / drift["weights"][:numeric],
+            "told": np.zeros(numeric),
+            "watch": np.ones(numeric),
+            "confirmed": [],
+        }
     rows = views["record"]["rows"]
     weights = views["record"]["weights"]
     constants = [

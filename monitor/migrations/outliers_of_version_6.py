@@ -38,7 +38,9 @@ class OldOutliers:
         self._numeric = len(state["numeric"])
         self._sensors = {_number_for(sensor["name"]): sensor["name"] for sensor in state["sensors"]}
         self._mode_labels = {mode["label"] for _, mode in baseline["modes"]}
-        self._memories = [mode["views"] | baseline["shared"] for _, mode in baseline["modes"] if not mode["label"]]
+        self._memories = [
+            mode["views"] | baseline["shared"] for _, mode in baseline["modes"] if not mode["label"]
+        ]
         self._memories = self._memories or [mode["views"] for _, mode in baseline["modes"]]
 
     def as_lessons(self) -> State:
@@ -61,13 +63,17 @@ class OldOutliers:
             if standing == _FAULT:
                 reaches = self._reaches(rows, -1.0)
                 farthest = max((reach[3] for reach in reaches.values()), default=0.0)
-                main = {side: reach for side, reach in reaches.items() if 2 * reach[3] >= farthest}
+                main = {
+                    side: [{"": min(sizes.values())}, *rest]
+                    for side, (sizes, *rest) in reaches.items()
+                    if 2 * rest[2] >= farthest
+                }
                 lessons.append(_lesson("fault", main, int(label)))
             elif standing == _NORMAL or label not in self._mode_labels:
                 lessons.append(_lesson("normal", self._reaches(rows, 1.0, _FOREVER), int(label)))
         sightings.sort(key=lambda sighting: sighting[4])
         lessons = [lesson for lesson in lessons if lesson["reaches"]]
-        return {"lessons": lessons, "sightings": sightings, "until_review": 0, "sighted": len(sightings)}
+        return {"lessons": lessons, "sightings": sightings}
 
     def _reaches(self, rows: np.ndarray, room: float, length: float = 0.0) -> _Reaches:
         """Measure these outliers. Each size gets `room` times its tolerance added."""
@@ -95,7 +101,9 @@ class OldOutliers:
         """Measure each feature from the nearest normal points in any mode, in its own units and scaled."""
         found = [(np.zeros(len(point)), np.zeros(len(point)))]
         for memories in self._memories:
-            memory = memories[view] if view in memories and len(memories[view]["rows"]) else memories["record"]
+            memory = (
+                memories[view] if view in memories and len(memories[view]["rows"]) else memories["record"]
+            )
             offsets = np.nan_to_num(point - memory["rows"])
             offsets[:, self._numeric :] = offsets[:, self._numeric :] != 0
             nearest = np.argsort(np.square(offsets * memory["weights"]).sum(axis=1))[:_NEIGHBOURS]

@@ -21,13 +21,13 @@ def describe_lesson(lesson: Lesson, layout: Layout, settings: Settings, is_timed
     reach = lesson.reaches[side]
     feature = _Feature(side, reach, layout, settings)
     if lesson.kind == "drift":
-        what = f"has drifted from about {feature.number(lesson.usual)} to {feature.value(reach.value)}"
+        what = f"has drifted from about {feature.number(lesson.usual)} to {feature.value(lesson.level)}"
     elif lesson.kind == "new_normal":
         what = _new_normal(lesson, side, feature)
     else:
         period = show_duration(lesson.period, 1) if is_timed else f"{lesson.period:.0f} records"
         what = f"{_outliers(side, reach, feature)} {f'every {period}' if lesson.period else 'at odd times'}"
-    if lesson.kind == "drift" and not reach.count:
+    if lesson.kind == "drift" and not lesson.is_lasting:
         ending = "this has been followed without an alert"
     else:
         ending = "this no longer alerts"

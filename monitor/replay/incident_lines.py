@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from datetime import tzinfo
 
 from connectors.events import Alert, Event, FileSource, IncidentEvent, LearnedEvent, SensorEvent
-from connectors.parsing.times import parse_time
+from connectors.parsing.times import parse_time, show_duration
 from connectors.parsing.zones import show_time
-from monitor.terminal import counted, duration
+from monitor.terminal import counted
 
 _ENDINGS = {
     "recovered": "back to normal",
@@ -32,7 +32,7 @@ class IncidentLines:
         if isinstance(event, SensorEvent):
             heading = "ended" if event.resolution else "back" if event.is_ending else "LOST"
             seconds = event.duration_seconds
-            how_long = f" ({duration(seconds)} after the last good reading)" if seconds else ""
+            how_long = f" ({show_duration(seconds)} after the last good reading)" if seconds else ""
             yield f"{self._when(event)}{_who(event)}{heading:<7}{event.repair.summary}{how_long}"
         elif isinstance(event, LearnedEvent):
             yield f"{self._when(event)}{_who(event)}learned  {event.repair.summary}"
@@ -44,7 +44,7 @@ class IncidentLines:
         elif event.update:
             yield from self._alert_lines(_UPDATES[event.update], event)
         elif event.resolution:
-            lasted = f" in {duration(event.duration_seconds)}" if event.duration_seconds else ""
+            lasted = f" in {show_duration(event.duration_seconds)}" if event.duration_seconds else ""
             yield (
                 f"{self._when(event)}{_who(event)}ended  {_ENDINGS[event.resolution]} after "
                 f"{counted(event.alerts, 'alert')}{lasted}, peak score {event.peak_score:.3g}"

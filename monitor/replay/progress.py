@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable
 
 from connectors.files.context import is_regular_file
+from connectors.parsing.times import show_duration
 from connectors.records import Record, Rejection
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
-from monitor.terminal import counted, duration, status
+from monitor.terminal import counted, status
 
 _FIRST_LINE_AFTER = 1.0  # seconds before the first line, which a short replay never gets
 _INTERVAL = 0.2
@@ -60,7 +61,7 @@ class Progress:
             share = min(self._records / self._expected, 0.99)
             bar = f"[{'#' * round(share * _BAR_WIDTH):.<{_BAR_WIDTH}}] {share:.0%}  "
             if self._records < self._expected:
-                parts.append(f"{duration(round((self._expected - self._records) / rate))} left")
+                parts.append(f"{show_duration(round((self._expected - self._records) / rate))} left")
         return bar + ", ".join([*parts, f"{rate:,.0f}/s"])
 
 

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, get_args
 
 from pydantic import ValidationError
 
+from connectors.parsing.times import show_duration
 from monitor.status.models import (
     CHART,
     HEARTBEAT,
@@ -19,7 +20,6 @@ from monitor.status.models import (
     KeyStatus,
     NoticeStatus,
 )
-from monitor.terminal import duration
 
 Condition = Literal["open", "lost", "snoozed", "warming", "normal"]
 CONDITIONS: tuple[Condition, ...] = get_args(Condition)  # a key is in the first that applies
@@ -144,7 +144,9 @@ def _doubts(heartbeats: dict[int, Heartbeat], now: float) -> list[str]:
     latest = max(heartbeats.values(), key=lambda each: each.sent)
     fresh = {number: each for number, each in heartbeats.items() if now - each.sent <= _STALE_SECONDS}
     if not fresh:
-        return [f"no worker has reported for {duration(round(now - latest.sent))}, so this is out of date"]
+        return [
+            f"no worker has reported for {show_duration(round(now - latest.sent))}, so this is out of date"
+        ]
     doubts = []
     if silent := [str(number) for number in range(latest.partitions) if number not in fresh]:
         named = ", ".join(silent[:_PARTITIONS_NAMED]) + (", …" if len(silent) > _PARTITIONS_NAMED else "")

@@ -21,7 +21,9 @@ def monitor():
 
 
 def play(monitor, sensor, first, count, heat=None):
-    return [monitor.process(record(sensor, step, heat)) for step in range(PAUSE + first, PAUSE + first + count)]
+    return [
+        monitor.process(record(sensor, step, heat)) for step in range(PAUSE + first, PAUSE + first + count)
+    ]
 
 
 def alerts(results):

@@ -5,6 +5,7 @@ import shlex
 from typing import Literal, NamedTuple
 
 from connectors.events import IncidentEvent, LearnedEvent, Notification, SensorEvent, Value
+from connectors.parsing.times import show_duration
 
 LINK_TEXT = "Open the incident"
 
@@ -91,7 +92,7 @@ def _describe_loss(event: SensorEvent, sensor: str) -> IncidentText:
     headline = f"{sensor}: {neutralise(event.repair.summary, 2 * _LONGEST_NAME)}"
     details = [f"Last good reading at {_format_time(event.started)}"] if event.started else []
     if event.is_ending and event.duration_seconds and not event.resolution:
-        details.append(f"Lost for {_format_duration(event.duration_seconds)}")
+        details.append(f"Lost for {show_duration(event.duration_seconds)}")
     details.append(f"Incident {event.incident}")
     if event.is_ending:
         return IncidentText(sensor, headline, "", details, "ended" if event.resolution else "recovered")
@@ -154,7 +155,7 @@ def _opening_details(event: IncidentEvent) -> list[str]:
 
 def _ending_details(event: IncidentEvent) -> list[str]:
     alerts = "1 alert" if event.alerts == 1 else f"{event.alerts:,} alerts"
-    lasted = f" in {_format_duration(event.duration_seconds)}" if event.duration_seconds else ""
+    lasted = f" in {show_duration(event.duration_seconds)}" if event.duration_seconds else ""
     details = [f"{alerts}{lasted}, peak score {event.peak_score:.3g}"]
     if event.moved_as_advised is not None:
         details.append(f"The readings {'moved' if event.moved_as_advised else 'did not move'} as advised")
@@ -178,10 +179,3 @@ def _format_value(value: Value) -> str:
 
 def _format_time(time: str) -> str:
     return f"{time[:19].replace('T', ' ')} UTC"
-
-
-def _format_duration(seconds: float) -> str:
-    for unit, size in ("days", 86400), ("h", 3600), ("min", 60):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{seconds:.3g} s"

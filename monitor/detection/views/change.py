@@ -13,7 +13,7 @@ class ChangeView(View):
 
     name = "change"
     note = "sudden change"
-    caution = c.CH_CAUTION  # changes have heavy tails
+    caution = c.CAUTION  # changes have heavy tails
     is_difference = True
     is_momentary = True
 
@@ -22,5 +22,5 @@ class ChangeView(View):
 
     def refit(self, facts: Facts) -> None:
         spread = facts.spread
-        least = spread.movement * (c.CH_LEAST + c.CH_UNPROVEN * spread.unproven)
+        least = spread.movement * (c.LEAST_CHANGE + c.WIDENING * spread.unproven)
         self.scale_by(np.max([spread.change, least, facts.least], axis=0), None)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from explainer.kernels.compiled import Floats, kernel
+from monitor.detection import constants as c
 from monitor.detection.columns import Columns
 from monitor.detection.spread import deviation
 from monitor.detection.stretch import thinned
@@ -14,17 +15,13 @@ from monitor.detection.views.relation import InRangeView
 from monitor.detection.views.view import Facts
 from monitor.settings import Settings
 
-_NEIGHBOURS = 7  # the rows most alike in the fixed features, whose mean is what is expected
-_HELD_OUT = 50  # one row in so many on either side: a row's neighbours in time share its noise
-_EXPLAINED = 0.5  # of a feature's deviation is the most that is left if the fixed features explain it
-
 
 class GivenView(InRangeView):
     """The view of the residuals, which judges power given the wind."""
 
     name = "given"
     note = "given the fixed features"
-    caution = 2.0
+    caution = c.CAUTION
     is_difference = True
 
     def __init__(self, settings: Settings, columns: Columns) -> None:
@@ -50,11 +47,11 @@ class GivenView(InRangeView):
         scales = record_scales(facts)
         rows = self._rows = facts.records
         self._weights = np.append(1 / scales, facts.category_weights)
-        gap = len(rows) // _HELD_OUT
+        gap = len(rows) // c.HELD_OUT
         positions = thinned(np.arange(len(rows)), self.index.capacity).tolist()
         residuals = np.array([self._residual(rows[at], at - gap, at + gap + 1) for at in positions])
         left = deviation(residuals[:, : self.columns.numeric])
-        explained = left < _EXPLAINED * facts.spread.level
+        explained = left < facts.spread.level / 2
         if not explained.any():
             self.clear()
             self._rows = rows[:0].copy()
@@ -76,9 +73,9 @@ class GivenView(InRangeView):
 def _residual(
     rows: Floats, weights: Floats, fixed: np.ndarray, numeric: int, x: Floats, skip_from: int, skip_to: int
 ) -> Floats:
-    nearest = np.empty(_NEIGHBOURS, np.int32)  # np.zeros and np.full are slow to compile
-    nearest2 = np.empty(_NEIGHBOURS)
-    for place in range(_NEIGHBOURS):
+    nearest = np.empty(c.GIVEN_NEIGHBOURS, np.int32)  # np.zeros and np.full are slow to compile
+    nearest2 = np.empty(c.GIVEN_NEIGHBOURS)
+    for place in range(c.GIVEN_NEIGHBOURS):
         nearest[place] = 0
         nearest2[place] = np.inf
     for row in range(len(rows) - 1, -1, -1):
@@ -86,7 +83,7 @@ def _residual(
         for f in fixed:
             difference = x[f] - rows[row, f]
             d2 += (weights[f] * (difference if f < numeric else abs(difference) > 0)) ** 2
-        place = _NEIGHBOURS - 1
+        place = c.GIVEN_NEIGHBOURS - 1
         if d2 < nearest2[place]:
             while place and d2 < nearest2[place - 1]:
                 nearest[place] = nearest[place - 1]
@@ -98,7 +95,7 @@ def _residual(
     for f in range(numeric):
         residual[f] = 0.0
         for near in nearest:
-            residual[f] += (x[f] - rows[near, f]) / _NEIGHBOURS
+            residual[f] += (x[f] - rows[near, f]) / c.GIVEN_NEIGHBOURS
     for f in fixed:
         residual[f] = x[f]
     return residual

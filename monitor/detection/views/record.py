@@ -13,7 +13,7 @@ class RecordView(View):
 
     name = "record"
     share = 1.0
-    floor = c.RECORD_FLOOR
+    floor = c.FINE_FLOOR
     judges_with_few = True
 
     def points(self, seen: Observations) -> Floats:

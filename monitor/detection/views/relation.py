@@ -12,10 +12,6 @@ from monitor.detection.track import Observations
 from monitor.detection.views.view import Facts, View
 from monitor.settings import Settings
 
-_THIN = 0.6  # scaled units between neighbours, beyond which it sees no more than the record view
-_RETRACED = 0.75  # the share of the rows that must be that near to the other half of the history
-_EDGE = 0.01  # the share of the rows that lie beyond each end of the usual range
-
 
 class InRangeView(View):
     """A view of the record view's rows, which judges only where certain features are in their usual range."""
@@ -33,7 +29,7 @@ class InRangeView(View):
         return np.where(is_in_range, seen.rows, np.nan)
 
     def measure_range(self, records: Floats) -> None:
-        self._range = np.quantile(records[:, self._bounded], [_EDGE, 1 - _EDGE], axis=0)
+        self._range = np.quantile(records[:, self._bounded], [c.EDGE, 1 - c.EDGE], axis=0)
 
     def snapshot(self) -> dict[str, Any]:
         return super().snapshot() | {"range": self._range, "given": self.columns.given}
@@ -52,7 +48,7 @@ class RelationView(InRangeView):
     note = "given the other readings"
     share = 1.0
     floor = c.RELATION_FLOOR
-    caution = 0.7
+    caution = c.RELATION_CAUTION
     has_hysteresis = False  # with so fine a floor, ordinary records would keep a fault going
 
     @classmethod
@@ -65,9 +61,9 @@ class RelationView(InRangeView):
         one_step = (facts.least / scales)[level > 0].max(initial=0.0)  # which is no broken relation
         values = facts.records[:, : self.columns.numeric]
         floor = one_step
-        if floor < _THIN and len(values) > 1:
-            floor = max(floor, usual_distance(values, 1 / scales, 1, _RETRACED))
-        if floor < _THIN:
+        if floor < c.THIN and len(values) > 1:
+            floor = max(floor, usual_distance(values, 1 / scales, 1, c.RETRACED))
+        if floor < c.THIN:
             self.measure_range(facts.records)
             self.load(facts.records)
             self.scale_by(scales, facts.category_weights, floor)

@@ -19,10 +19,7 @@ from monitor.settings import Settings
 HOUR = 3600
 LENGTHS = {"day": 24 * HOUR, "week": 7 * 24 * HOUR}
 
-_CYCLES_KEPT = 8  # at least
 _NEAR = 1.5 * HOUR - 1  # from the middle of the hour: its own, and the one on either side
-_FARTHEST = 4 * HOUR  # to which it looks if those have too few rows
-_UNPROVEN = 0.5  # of the overall deviation is the least scale after one cycle, and 1/n of that after n
 
 
 class SeasonView(View):
@@ -72,7 +69,7 @@ class SeasonView(View):
         self.learn(seen)
 
     def _forget(self) -> None:
-        self._sample = Sample(1 + self.columns.count, 2 * self.settings.window, _CYCLES_KEPT * self._length)
+        self._sample = Sample(1 + self.columns.count, 2 * self.settings.window, c.CYCLES_KEPT * self._length)
         self._hour = None
 
     def rows(self) -> Floats:
@@ -89,12 +86,14 @@ class SeasonView(View):
         cycles = np.rint(ages / self._length)
         away = np.where(cycles == 0, np.inf, np.abs(ages - cycles * self._length))
         reach = np.sort(away)[:enough].max(initial=0.0)
-        near = away <= min(max(reach, _NEAR), _FARTHEST)
+        near = away <= min(max(reach, _NEAR), c.FARTHEST_HOURS * HOUR)
         if np.count_nonzero(near) <= self.settings.k or away.min() > _NEAR:
             self.clear()
             return
         every = self.rows()
-        least = _UNPROVEN * deviation(columns.values(every)) / len(np.unique(cycles[near]))
+        least = deviation(columns.values(every)) / (
+            2 * len(np.unique(cycles[near]))
+        )  # sharper with each cycle
         scales = [deviation(columns.values(every[near])), least, resolution(every[:, : columns.numeric])]
         self.load(every[near])
         self.scale_by(np.max(scales, axis=0), columns.category_weights)

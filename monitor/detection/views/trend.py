@@ -14,7 +14,6 @@ class TrendView(View):
 
     name = "trend"
     note = "recent average"
-    caution = c.TR_CAUTION
     admits = 1.0  # or the memory would fall behind a drifting sensor
     is_smooth = True
 
@@ -29,6 +28,5 @@ class TrendView(View):
         self.load(thinned(trends, max(len(trends) // c.STRIDE, 2 * self.index.k)))
 
     def refit(self, facts: Facts) -> None:
-        # A sensor that flickers between steps has a trend that is meaningful below its resolution.
-        least = c.TR_LEAST * np.maximum(facts.spread.level, facts.least * facts.at_rest**c.REST_POWER)
+        least = np.maximum(facts.spread.level, facts.least) / 3  # about what averaging leaves of noise
         self.scale_by(np.maximum(facts.spread.trend * facts.widening, least), facts.category_weights)

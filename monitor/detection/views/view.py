@@ -26,7 +26,6 @@ class Facts(NamedTuple):
     length: int  # of the history, in records
     spread: Spread
     least: Floats  # each numeric feature's least scale, from its resolution
-    at_rest: Floats  # the share of the records in which it has its median value
     category_weights: Floats
 
     @property
@@ -86,7 +85,7 @@ class View(Memory):
         return self.index.weights
 
     def offsets(self, point: Floats) -> Floats:
-        """Measure each feature from the k nearest normal points. For a category it is the share that differ."""
+        """Measure each feature from the k nearest normal points. For a category, the share that differ."""
         index = self.index
         slots, _ = nearest_rows(index.handle, point, index.k)
         return -weighted_offsets(index.graph.rows[slots], point, 1.0, index.numeric).mean(axis=0)

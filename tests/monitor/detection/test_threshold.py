@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-
 from monitor.detection.threshold import NOT_QUIET, Peaks
+
 from tests.support.signals import noise, watch
 
 

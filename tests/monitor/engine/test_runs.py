@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from connectors.events import encode
 from connectors.records import FileRow, KafkaOffset, Record, Rejection
-from monitor.detection.habits import Habits
+from monitor.detection.lessons import Lessons
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
 from monitor.engine.runs import plan_runs
@@ -101,6 +101,6 @@ def test_a_failure_names_its_own_record_though_the_window_ran_ahead(monkeypatch)
     records = [Record({"a": random.normal()}, KafkaOffset("in", 2, offset)) for offset in range(100)]
     list(engine.process_all(records[:50]))
     records[70].fields["a"] = 1e6
-    monkeypatch.setattr(Habits, "is_familiar", lambda *_: 1 / 0)
+    monkeypatch.setattr(Lessons, "unexcused", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError, match="partition=2 offset=70"):
         list(engine.process_all(records[50:]))

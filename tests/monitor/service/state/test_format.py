@@ -17,9 +17,9 @@ from monitor import migrations
 from monitor.engine.engine import Engine
 from monitor.migrations import VERSION, Migration
 from monitor.service.kafka.plan import make_plan, signature
+from monitor.service.kafka.topics import TopicNames
 from monitor.service.state.recovery import Recovery
 from monitor.service.state.store import Store
-from monitor.service.kafka.topics import TopicNames
 from monitor.settings import Settings
 from tests.support.fleet import readings
 
