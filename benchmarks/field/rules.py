@@ -59,7 +59,7 @@ SWITCHES: dict[str, Switch] = {
     "no tolerances": _answering(lessons, "find_tolerance", None),
     "tolerances for one strong fault too": _setting(MILD=math.inf),
     "no new normals": _answering(AdaptiveDetector, "relearn_if_due", None),
-    "near misses are learned": _answering(lessons.Lessons, "is_near_miss", False),
+    "near misses are learned": _answering(lessons.Lessons, "bounds", {}),
     "an outlier's step is not judged": _answering(Scorer, "as_change", []),
 }
 

@@ -50,7 +50,7 @@ class AdaptiveDetector:
         self._baseline = Baseline(settings, columns)
         self._shapes = Shapes(columns.numeric, columns.count, settings.window)
         self._scorer = Scorer(settings, self._baseline, self._shapes)
-        self._lessons = Lessons()
+        self._lessons = Lessons(settings.resolve_after)
         self._warmup = Recording(columns.count)
         self._seed: dict[str, Any] | None = None  # a window of an older format, fitted when first needed
         self._learner = Learner(settings, self._baseline, self._shapes, self._lessons)
@@ -154,7 +154,7 @@ class AdaptiveDetector:
         first = judged.outliers[0]
         is_drift = isinstance(first.view, DriftView)
         is_held = is_drift and history.is_drifting  # or it would flap about the size that has been accepted
-        if first.view.is_slow and not is_held and not self._lessons.unexcused(Case.endless(first)):
+        if first.view.is_slow and not is_held and not self._lessons.unexcused(Case.endless(first, sensor)):
             self._count(seen, history, sensor, is_outlier=False)  # it is part of no episode
             return self._scorer.describe(first, seen).as_familiar()
 
@@ -175,9 +175,8 @@ class AdaptiveDetector:
             history.last_clear = history.records
         if alerting:
             return scored
-        enough = min(self._learner.most_fault_rows, max(2 * DELAY, 2 * self._settings.k))
-        if rulings[0].accepted_by and len(history.fault or ()) >= enough:
-            self._learner.make_mode(rulings[0].accepted_by, history)
+        if rulings[0].accepted_by:
+            self._learner.settle_if_due(rulings[0].accepted_by, history, first.view.is_slow)
         return scored.as_familiar()
 
     def _rule_on(
@@ -214,8 +213,8 @@ class AdaptiveDetector:
     def relearn_if_due(self, history: SensorHistory, sensor: str) -> Lesson | None:
         return self._learner.relearn_if_due(history, sensor)
 
-    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
-        return self._learner.mark(subject, history, verdict, label)
+    def mark(self, subject: Subject, verdict: Verdict, label: str) -> bool:
+        return self._learner.mark(subject, verdict, label)
 
     def unmark(self, label: str) -> None:
         self._learner.take_back(number_for(label))

@@ -43,7 +43,7 @@ VIEW_SHARE = 0.25
 """Of --window, for each view but the record."""
 ADMITTED = 0.1
 """The share of ordinary points that enter a memory, so that it spans ten times its size."""
-NOVEL = 0.3
+NOVEL = 0.25
 """Of the margin: a point that scores higher always enters, so that rare places are covered."""
 
 # Scales.
@@ -51,8 +51,8 @@ HORIZON = 600
 """The most blocks over which they are measured: over twelve days, at a record a minute."""
 TAIL_POWER = 6
 """Noise is measured as a mean of this power, so that a feature with harmless bursts counts for less."""
-LAGS = 8, 13
-"""Wandering is what is slower than these parts of the history. No cycle is in step with both."""
+SLOW = 8
+"""Wandering is what is slower than one part in so many of the history."""
 FULL_WANDERING = 0.3
 """The share of the variance that is so slow in a feature that is still on its way."""
 WIDENING = 2.0
@@ -123,14 +123,12 @@ REPEATING = 0.2
 """Of the distance between any two courses, is the most to the nearest, in a feature that repeats itself."""
 MOST_SHAPED = 4
 """Features in a course. Each further one dilutes the others, and takes memory."""
-SHAPE_MARGIN = 0.5
+SHAPE_MARGIN = 0.75
 """A course alerts when it is so much farther from the normal than any normal one has been."""
 
 # The views of relations, of given features and of seasons.
 RELATION_FLOOR = 0.12
 """The least floor on a thin line or curve."""
-RELATION_CAUTION = 0.7
-"""Multiplies its margin, which is at its cap with so fine a floor."""
 THIN = 0.6
 """Units between neighbours, beyond which that view sees no more than the record's."""
 RETRACED = 0.75

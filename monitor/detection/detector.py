@@ -82,7 +82,7 @@ class Detector(Protocol):
     def relearn_if_due(self, history: SensorHistory, sensor: str) -> Lesson | None:
         """After an alert: make a fault that has lasted long enough the new normal, and return that lesson."""
 
-    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
+    def mark(self, subject: Subject, verdict: Verdict, label: str) -> bool:
         """Take an operator's word on a sensor's alerts. Returns False if none of them is remembered.
 
         Like ones then pass, or else are never excused, until a later mark says otherwise. A fault also

@@ -115,6 +115,7 @@ class Sighting:
     first: int  # its first and last alert, by that count
     last: int
     excess: float = 0.0  # its highest score above 1, in margins
+    is_spent: bool = False  # it has become a new normal, and so shows nothing that recurs
     reaches: Reaches = field(default_factory=dict)
 
     @property
@@ -130,13 +131,13 @@ class Sighting:
             reach.units, reach.view, reach.value = departure.units, view, value
 
     def snapshot(self) -> list[Any]:
-        facts = self.sensor, self.start, self.timed, self.first, self.last, self.excess
+        facts = self.sensor, self.start, self.timed, self.first, self.last, self.excess, self.is_spent
         return [*facts, store_reaches(self.reaches)]
 
     @classmethod
     def restore(cls, state: list[Any]) -> Self:
-        sensor, start, timed, first, last, excess, reaches = state
-        return cls(sensor, start, timed, first, last, excess, restore_reaches(reaches))
+        sensor, start, timed, first, last, excess, is_spent, reaches = state
+        return cls(sensor, start, timed, first, last, excess, is_spent, restore_reaches(reaches))
 
 
 @dataclass(slots=True)

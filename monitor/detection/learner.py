@@ -13,7 +13,7 @@ from monitor.detection.history import SensorHistory
 from monitor.detection.lesson import Lesson, lasting, number_for
 from monitor.detection.lessons import Lessons
 from monitor.detection.marks import Subject, acceptance, confirmation
-from monitor.detection.recurrence import combined, with_room
+from monitor.detection.recurrence import combined, many_of, with_room
 from monitor.detection.shapes import Shapes
 from monitor.detection.track import AVERAGE, Observations
 from monitor.detection.views import DriftView
@@ -53,14 +53,17 @@ class Learner:
         ]
 
     def _without_near_misses(self, block: Observations) -> Observations:
-        """Leave out the records that went nearly as far as what keeps alerting, or that would be learned."""
-        mode = self._baseline.modes.get(block.mode)
-        if not mode or len(self._lessons.sightings) < c.RECURRENCES:
-            return block
-        view = mode.record
-        (novel,) = (block.scores[0] > 1 + c.NOVEL * view.margin).nonzero()
-        near_misses = [row for row in novel.tolist() if self._lessons.is_near_miss(view, block.rows[row])]
-        return block.select(np.delete(np.arange(len(block)), near_misses)) if near_misses else block
+        """Leave out the records that went half as far as what alerts. They would lead up to learning it.
+
+        If much of a block is that far out, the level itself has moved, and is followed.
+        """
+        is_near_miss = np.zeros(len(block), bool)
+        outliers = many_of(self._lessons.sightings) if self.learns_unasked else 1
+        for (column, way), bound in self._lessons.bounds(outliers).items():
+            is_beyond = way * block.rows[:, column] > way * bound
+            if np.count_nonzero(is_beyond) <= c.FAULT_SHARE * len(block):
+                is_near_miss |= is_beyond
+        return block.select(~is_near_miss) if is_near_miss.any() else block
 
     def _may_tell_of_drift(self, history: SensorHistory) -> bool:
         """Wait longer after each such notice, so that a key whose features all wander gives only a few."""
@@ -91,11 +94,12 @@ class Learner:
             "new_normal", lasting(reaches) if is_slow else reaches, first=first, last=history.records
         )
         lesson.since = sighting.time
+        sighting.is_spent = True
         if lesson.main_reach.view == DriftView.name:
             self._describe_drift(lesson, history)
         self.adopt(lesson, history, sensor)
         if not is_slow:
-            self.make_mode(lesson, history)
+            self._make_mode(lesson, history)
         history.end_fault()
         history.episode = Episode()
         return lesson
@@ -108,7 +112,14 @@ class Learner:
             lesson.usual = drift.origin.item(column)
             lesson.level = history.track.latest.item(AVERAGE, column)
 
-    def make_mode(self, lesson: Lesson, history: SensorHistory) -> None:
+    def settle_if_due(self, accepted: Lesson, history: SensorHistory, is_slow: bool) -> None:
+        """Let what an operator has accepted be normal for good, once it has gone on for long enough."""
+        if is_slow and accepted.last - accepted.first >= self.most_fault_rows:
+            accepted.reaches |= lasting(accepted.reaches)
+        elif len(history.fault or ()) >= min(self.most_fault_rows, max(4 * c.BLOCK, 2 * self._settings.k)):
+            self._make_mode(accepted, history)
+
+    def _make_mode(self, lesson: Lesson, history: SensorHistory) -> None:
         """Make the sensor's fault a mode, which takes the lesson's place and is judged far more sharply."""
         assert history.fault
         fault = history.fault.stretch()
@@ -126,11 +137,11 @@ class Learner:
         self._shapes.start_afresh()
         self._drop_lessons_of_lost_modes()
 
-    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
+    def mark(self, subject: Subject, verdict: Verdict, label: str) -> bool:
         """See `Detector.mark`."""
         alerted = combined(self._lessons.seen_between(subject.sensor, subject.first, subject.last))
         if verdict == "normal":
-            lesson = acceptance(subject, alerted, history, number_for(label))
+            lesson = acceptance(subject, alerted, number_for(label))
         else:
             taken_back = [each for each in self._lessons.lessons if subject.contradicts(each, alerted)]
             lesson = confirmation(subject, alerted, taken_back, number_for(label))

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from zlib import crc32
 
 from connectors.events import Learned
+from monitor.detection import constants as c
 from monitor.detection.episodes import (
     FOREVER,
     Episode,
@@ -43,9 +44,9 @@ class Lesson:
     reaches: Reaches
     sensor: str = ""
     first: int = 0  # the alerts that it was made from, by that sensor's count of records
-    last: int = 0
+    last: int = 0  # it moves up while an accepted incident goes on
     label: int = 0
-    start: float | None = None  # of the episode in which it was made, or in which a habit last came
+    start: float | None = None  # of the episode in which a habit last came
     period: float = 0.0  # of a habit, in seconds or, without times, in records
     jitter: float = 0.0  # by which a habit may be early or late
     since: float | None = None  # the time of the first alert that it was made from
@@ -78,13 +79,16 @@ class Lesson:
         return abs(since - round(since / self.period) * self.period) <= self.jitter
 
     def is_accepting(self, episode: Episode, sensor: str) -> bool:
-        """Say whether an operator has accepted this very episode, which may then go on for any time."""
-        return self.kind == "normal" and (self.sensor, self.start) == (sensor, episode.start)
+        """Say whether an operator accepted this while it went on, and it has not paused for long since."""
+        pause = episode.last - self.last
+        longest_pause = min(self.last - self.first + 1, c.BLOCK)
+        return self.kind == "normal" and self.sensor == sensor and 0 <= pause <= longest_pause
 
     def covers(self, view: str, side: Side, size: float, episode: Episode, sensor: str) -> bool:
         reach = self.reaches.get(side)
         return (
             reach is not None
+            and (self.sensor == sensor or not self.is_announced)  # each sensor has its own notices
             and reach.covers(view, size)
             and (reach.outlasts(episode.tallies[side]) or self.is_accepting(episode, sensor))
             and self.is_due(episode)
@@ -96,4 +100,5 @@ class Lesson:
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> Self:
-        return cls(**state | {"reaches": restore_reaches(state["reaches"])})
+        given: dict[str, Any] = state | {"reaches": restore_reaches(state["reaches"])}
+        return cls(**given)

@@ -1,10 +1,9 @@
 """The one mechanism that excuses outliers: a key's lessons, and the sightings that they are drawn from."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
-
-import numpy as np
 
 from explainer.kernels.compiled import Floats
 from monitor.detection import constants as c
@@ -21,7 +20,7 @@ from monitor.detection.episodes import (
 )
 from monitor.detection.lesson import Lesson
 from monitor.detection.recurrence import find_habit, find_tolerance
-from monitor.detection.views.view import View
+from monitor.detection.views.record import RecordView
 
 
 class Case(NamedTuple):
@@ -43,12 +42,12 @@ class Case(NamedTuple):
         return cls(outlier, offsets, sides, bar, episode, sensor)
 
     @classmethod
-    def endless(cls, outlier: Outlier) -> Self:
+    def endless(cls, outlier: Outlier, sensor: str) -> Self:
         """Measure an outlier as if it had been going on for ever."""
         offsets = outlier.view.offsets(outlier.point)
         sides = standing_out(outlier, offsets)
         episode = Episode(math.nan, tallies=dict.fromkeys(sides, Tally(FOREVER, FOREVER)))
-        return cls(outlier, offsets, sides, outlier.threshold, episode, "")
+        return cls(outlier, offsets, sides, outlier.threshold, episode, sensor)
 
     def is_covered(self, side: Side, lesson: Lesson) -> bool:
         view = self.outlier.view.name
@@ -69,7 +68,9 @@ class Case(NamedTuple):
 class Lessons:
     """A key's lessons and its latest sightings, both oldest first."""
 
-    def __init__(self) -> None:
+    def __init__(self, resolve_after: int) -> None:
+        self._resolve_after = resolve_after
+        self._bounds: dict[Side, float] | None = None  # until the sightings change
         self.lessons: list[Lesson] = []
         self.sightings: list[Sighting] = []
 
@@ -89,15 +90,22 @@ class Lessons:
         return left
 
     def _covering(self, case: Case, side: Side) -> list[Lesson]:
-        """List the lessons that let this side pass, the latest first. After `fault`, only `normal` counts."""
-        found: list[Lesson] = []
+        """List the lessons that let this side pass, the latest first.
+
+        An operator's `fault` shuts out all but `normal`, and even that if it was said earlier of the like.
+        """
+        found = []
+        is_closed = False
         for lesson in reversed(self.lessons):
-            if side in lesson.reaches:
-                if lesson.kind == "fault":
-                    return [each for each in found if each.kind == "normal"]
-                if case.is_covered(side, lesson):
-                    found.append(lesson)
-        return found
+            if side not in lesson.reaches:
+                continue
+            if lesson.kind == "fault":
+                is_closed = True
+                if case.sides[side].size > lesson.reaches[side].size:
+                    break
+            elif case.is_covered(side, lesson):
+                found.append(lesson)
+        return [each for each in found if each.kind == "normal" or not is_closed]
 
     def is_confirmed(self, case: Case, side: Side) -> bool:
         """Say whether an operator has called a fault what went out on this side, at most twice as far."""
@@ -113,6 +121,7 @@ class Lessons:
                     lesson.start = case.episode.start
                 elif lesson.is_accepting(case.episode, case.sensor):
                     accepting = lesson
+                    lesson.last = case.episode.last
                     reach, tally = lesson.reaches[side], case.episode.tallies[side]
                     reach.count = max(reach.count, c.LONGER * tally.count)
                     reach.run = max(reach.run, c.LONGER * tally.run)
@@ -122,13 +131,19 @@ class Lessons:
         """Add what alerted of the record x to its episode's sighting."""
         episode = case.episode
         sighting = self.sighting_of(episode, case.sensor)
-        if sighting is None:
+        self._bounds = None
+        if (
+            sighting is None or episode.last - sighting.last > self._resolve_after
+        ):  # which is another incident
             sighting = Sighting(case.sensor, episode.start, episode.timed, episode.last, episode.last)
             self.sightings = [*self.sightings[1 - c.MOST_KEPT :], sighting]
         view, _, score, _ = case.outlier
         episode.alerted = True
         sighting.last = episode.last
         sighting.excess = max(sighting.excess, (score - 1) / view.margin)
+        for lesson in self.lessons:  # an accepted level goes on under a fault that comes on top of it
+            if lesson.is_accepting(episode, case.sensor) and main_sides(lesson.reaches)[0] in case.sides:
+                lesson.last = episode.last
         for side in sides:
             sighting.add(view.name, side, case.sides[side], episode.tallies[side], x.item(side[0]))
 
@@ -138,9 +153,10 @@ class Lessons:
 
     def draw(self, case: Case, side: Side) -> Lesson | None:
         """Draw a habit on this side, or else a tolerance, from the sightings, if it excuses the outlier."""
-        own = [each for each in self.sightings if each.sensor == case.sensor]
+        own = [each for each in self.sightings if each.sensor == case.sensor and not each.is_spent]
         habit = find_habit(own, side, case.outlier.view.name, case.sides[side].size, case.episode)
         for lesson in filter(None, (habit, find_tolerance(own, case.episode.last))):
+            lesson.sensor = case.sensor
             self.lessons.append(lesson)
             excuses = not self.unexcused(case)
             self.lessons.pop()
@@ -158,15 +174,23 @@ class Lessons:
     def drop(self, is_dropped: Callable[[Lesson], bool]) -> None:
         self.lessons = [lesson for lesson in self.lessons if not is_dropped(lesson)]
 
-    def is_near_miss(self, view: View, point: Floats) -> bool:
-        """Say whether a normal point went nearly as far, in its farthest feature, as several sightings."""
-        offsets = view.offsets(point)
-        column = int(np.argmax(np.abs(offsets) * view.feature_weights))
-        side = column, view.way(point, column, offsets.item(column))
-        further = c.FURTHER * abs(offsets.item(column))
-        alike = (each.reaches for each in self.sightings if side in each.reaches)
-        near = [reaches for reaches in alike if reaches[side].sizes.get(view.name, math.inf) < further]
-        return sum(side in main_sides(reaches) for reaches in near) >= c.RECURRENCES
+    def forget(self, sightings: Sequence[Sighting]) -> None:
+        self.sightings = [each for each in self.sightings if each not in sightings]
+        self._bounds = None
+
+    def bounds(self, outliers: int) -> dict[Side, float]:
+        """Find on each side the reading half-way from the normal to where so many outliers alerted."""
+        if self._bounds is None:
+            marks = defaultdict(list)
+            for reaches in (sighting.reaches for sighting in self.sightings if not sighting.is_spent):
+                for side in main_sides(reaches):
+                    reach = reaches[side]
+                    if reach.view == RecordView.name and abs(side[1]) == 1:
+                        count = min(int(reach.count), outliers)
+                        marks[side] += [side[1] * reach.value - reach.size / 2] * count
+            enough = {side: sorted(own) for side, own in marks.items() if len(own) >= outliers}
+            self._bounds = {side: side[1] * own[outliers - 1] for side, own in enough.items()}
+        return self._bounds
 
     def seen_between(self, sensor: str, first: int, last: int) -> list[Sighting]:
         own = (each for each in self.sightings if each.sensor == sensor)

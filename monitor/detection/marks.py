@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from monitor.detection import constants as c
 from monitor.detection.episodes import Reaches, main_sides
-from monitor.detection.history import SensorHistory
-from monitor.detection.lesson import Lesson, lasting
+from monitor.detection.lesson import Lesson
 from monitor.detection.recurrence import with_room
 
 
@@ -30,17 +28,10 @@ class Subject(NamedTuple):
         return (gave_rise and (lesson.is_mode or not alerted)) or (is_alike and not lesson.is_mode)
 
 
-def acceptance(subject: Subject, alerted: Reaches, history: SensorHistory, label: int) -> Lesson:
-    """Make the lesson that lets such outliers pass. If they are still going on, they may go on for ever."""
-    episode = history.episode
+def acceptance(subject: Subject, alerted: Reaches, label: int) -> Lesson:
+    """Make the lesson that lets such outliers pass."""
     reaches = {side: with_room(reach) for side, reach in alerted.items()}
-    lesson = Lesson("normal", reaches, subject.sensor, subject.first, subject.last, label)
-    is_going_on = history.records - subject.last < c.BLOCK and history.records - episode.last < c.SPAN
-    if is_going_on:
-        lesson.start = episode.start
-    if history.records - subject.last < c.BLOCK:  # a slow view scores only one record in several
-        lesson.reaches |= lasting(reaches)
-    return lesson
+    return Lesson("normal", reaches, subject.sensor, subject.first, subject.last, label)
 
 
 def confirmation(subject: Subject, alerted: Reaches, taken_back: Sequence[Lesson], label: int) -> Lesson:

@@ -127,7 +127,7 @@ class Mode:
     def replace(self, features: list[int], blocks: Sequence[Observations]) -> None:
         """Put the blocks' values of these features in place of all that were learned."""
         seen = Observations.join(blocks)
-        for view in self.own_views:
+        for view in (each for each in self.own_views if not each.is_shared):
             if not view.learns:
                 view.clear()
             elif len(points := view.known_points(seen)):

@@ -81,7 +81,7 @@ class PlainDetector:
     def most_alike_row(self, x: Floats) -> Floats | None:
         return None
 
-    def mark(self, subject: Subject, history: SensorHistory, verdict: Verdict, label: str) -> bool:
+    def mark(self, subject: Subject, verdict: Verdict, label: str) -> bool:
         return False
 
     def unmark(self, label: str) -> None:

@@ -18,6 +18,11 @@ def with_room(reach: Reach) -> Reach:
     return replace(reach, sizes=sizes, count=c.LONGER * reach.count, run=c.LONGER * reach.run)
 
 
+def many_of(sightings: Sequence[Sighting]) -> int:
+    """Say how many of these sightings it takes for something to be common."""
+    return max(c.RECURRENCES, int(c.COMMON * len(sightings)))
+
+
 def combined(sightings: Iterable[Sighting]) -> Reaches:
     """Take, on each side, the most that any of these sightings reached."""
     return {side: _reached_by(1, 1, own) for side, own in _by_side(sightings).items()}
@@ -71,14 +76,17 @@ def find_tolerance(sightings: Sequence[Sighting], record: int) -> Lesson | None:
     busy = sum(each.last - each.first + c.BLOCK for each in sightings)
     if len(sightings) < c.RECURRENCES or busy >= c.BUSY * (record - sightings[0].first):
         return None
-    many = max(c.RECURRENCES, int(c.COMMON * len(sightings)))
-    low, _, high = quantiles([each.excess for each in sightings], method="inclusive")
+    many = many_of(sightings)
+    farthest = [max(reach.units for reach in each.reaches.values()) for each in sightings]
+    low, _, high = quantiles(farthest, method="inclusive")
     noise = [each for each in sightings if high >= c.FURTHER * low or each.excess <= c.MILD]
     common = {side: own for side, own in _by_side(noise).items() if len(own) >= many}
     if not common:
         return None
+    # It may last as long as nine in ten of them did, but never as only one did.
     reaches = {
-        side: with_room(_reached_by(many, 1 + len(own) // c.SPAN, own)) for side, own in common.items()
+        side: with_room(_reached_by(many, max(1 + len(own) // c.SPAN, 2), own))
+        for side, own in common.items()
     }
     return Lesson("tolerance", reaches, first=noise[0].first, last=noise[-1].last, since=noise[0].time)
 

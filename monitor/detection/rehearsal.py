@@ -1,6 +1,8 @@
 """Finding the outliers of a warm-up or a reference, by scoring it against what was learned from it."""
 
 from explainer.kernels.compiled import Floats
+from monitor.detection import constants as c
+from monitor.detection.episodes import Sighting
 from monitor.detection.history import SensorHistory
 from monitor.detection.lesson import Lesson
 from monitor.detection.lessons import Case, Lessons
@@ -15,26 +17,39 @@ def rehearse(
 
     Those of a trusted stretch are known to be normal, and so is the way from one mode to another.
     """
-    history = SensorHistory(records=before)
-    known = []
+    # A reference vouches for its own rows, so it must also stay normal when hysteresis lowers the threshold.
+    for is_held in (False, True) if trusted else (False,):
+        switches, others = _sight(rows, times, sensor, before, is_held, scorer, lessons)
+        known = switches + others if trusted else switches
+        for sighting in known:
+            lessons.add(Lesson("known", {side: with_room(reach) for side, reach in sighting.reaches.items()}))
+        lessons.forget(known)
+
+
+def _sight(
+    rows: Floats, times: Floats, sensor: str, before: int, is_held: bool, scorer: Scorer, lessons: Lessons
+) -> tuple[list[Sighting], list[Sighting]]:
+    """Score the records, and return the sightings that led to another mode, and the others."""
+    history = SensorHistory(records=before, in_fault=is_held)
+    is_switch: dict[Sighting, bool] = {}
+    follows_outlier = False
     while (done := history.records - before) < len(rows):
+        history.last_clear = history.records
         mode_before = history.track.mode
-        upto = done + history.steady_for()
-        judged = scorer.score(rows[done:upto], times[done:upto], history)
+        judged = scorer.score(rows[done : done + c.BLOCK], times[done : done + c.BLOCK], history)
+        history.records += len(judged.seen)
         if judged.joins_track:
             history.track = judged.track
         if judged.outliers:
-            episode = history.episode = history.episode.extended(history.records + 1, times.item(done))
-            for outlier in judged.outliers:
-                case = Case.counted(outlier, outlier.threshold, episode, sensor)
-                lessons.note_alert(case, [*case.sides], rows[done])
-            if judged.outliers[0].score > scorer.full_threshold(judged.outliers[0].view):
-                history.last_clear = history.records + 1
-        is_switch = history.last_outlier == history.records and history.track.mode != mode_before
-        sighting = lessons.sighting_of(history.episode, sensor)
-        if sighting and (trusted or is_switch) and not (known and known[-1] is sighting):
-            known.append(sighting)
-        history.count(len(judged.seen), bool(judged.outliers))
-    for sighting in known:
-        lessons.add(Lesson("known", {side: with_room(reach) for side, reach in sighting.reaches.items()}))
-    lessons.sightings = [each for each in lessons.sightings if each not in known]
+            history.last_outlier = history.records
+            history.episode = history.episode.extended(history.records, times.item(done))
+        for outlier in judged.outliers:
+            case = Case.counted(outlier, outlier.threshold, history.episode, sensor)
+            lessons.note_alert(case, [*case.sides], rows[done])
+        if sighting := lessons.sighting_of(history.episode, sensor):
+            has_switched = follows_outlier and history.track.mode != mode_before
+            is_switch[sighting] = is_switch.get(sighting, False) or has_switched
+        follows_outlier = bool(judged.outliers)
+    return [each for each in is_switch if is_switch[each]], [
+        each for each in is_switch if not is_switch[each]
+    ]

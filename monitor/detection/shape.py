@@ -46,7 +46,10 @@ class ShapeView:
         self.index = NeighbourIndex(known.shape[1], 1, len(known))
         self.index.load(known)
         self.index.set_weights(np.repeat(1 / scales, c.STEPS_IN_COURSE))
-        self.index.set_floor(max(_apart(known * self.index.weights, len(known)).max(), c.FINE_FLOOR))
+        scaled = known * self.index.weights
+        # The next cycle may fall half-way between two courses, even if none has so far.
+        between = np.quantile(np.linalg.norm(np.diff(scaled, axis=0), axis=1), c.USUAL) / 2
+        self.index.set_floor(max(_apart(scaled, len(known)).max(), between / c.FURTHER, c.FINE_FLOOR))
 
     @classmethod
     def fit(cls, normal: Floats, width: int, columns: int) -> Self | None:

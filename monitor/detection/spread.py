@@ -47,7 +47,8 @@ def measure_spread(summaries: Floats, records: Floats, columns: Columns) -> Spre
     between_blocks = np.square(means).mean(axis=0)
     variance = between_blocks + blocks[:, VARIANCE].mean(axis=0)
     # A feature that cycles, or has crossed its range often, is unlike itself at one of these lags.
-    lags = {-(-len(means) // divisor) for divisor in c.LAGS} - {len(means)}
+    longest = -(-len(means) // c.SLOW)
+    lags = {-(-longest // 2**halvings) for halvings in range(longest.bit_length())} - {len(means)}
     at_lags = [np.square(means[lag:] - means[:-lag]).mean(axis=0) / 2 for lag in lags]
     slow = between_blocks - np.max(at_lags, axis=0) if lags else 0.0
     share = np.clip(slow / np.maximum(variance, SMALLEST**2), 0.0, 1.0)

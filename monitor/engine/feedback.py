@@ -152,6 +152,10 @@ class Application:
         if isinstance(about, Notice):
             self._remember(about)
             return f"{self._name(about)} is accepted, and stays in force"
+        if about.is_notice:  # which `fault` has taken back
+            self._withdraw("fault", about)
+            self._remember(about)
+            return f"what {self._name(about)} announced may be learned again"
         is_open = sensor.incident is not None and sensor.incident.latest.incident == about.id
         is_marked = self._state.mark(sensor, about, "normal", self._id)
         self._remember(about)
@@ -166,10 +170,7 @@ class Application:
         about = self._find_subject()
         if self._is_repeat(about):
             return f"{self._name(about)} was a confirmed fault already"
-        given = self._sensor.answers.given
-        for accepted in [each for each in given if each.verdict == "normal" and each.incident == about.id]:
-            self._state.unmark(accepted.id)  # its readings may have become a mode
-            given.remove(accepted)
+        self._withdraw("normal", about)  # its readings may have become a mode
         notices = len(self._sensor.notices)
         is_marked = self._state.mark(self._sensor, about, "fault", self._id)
         self._remember(about)
@@ -180,6 +181,12 @@ class Application:
         if is_marked:
             return f"{self._name(about)} is a confirmed fault, and no more readings like it are learned"
         return f"{self._name(about)} is a confirmed fault, but its readings are not remembered"
+
+    def _withdraw(self, verdict: str, about: IncidentOutline | Notice) -> None:
+        given = self._sensor.answers.given
+        for earlier in [each for each in given if each.verdict == verdict and each.incident == about.id]:
+            self._state.unmark(earlier.id)
+            given.remove(earlier)
 
     def _is_repeat(self, about: IncidentOutline | Notice) -> bool:
         """Merge this feedback with the same verdict if that is in force, so that one undo takes both back."""

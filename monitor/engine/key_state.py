@@ -174,7 +174,7 @@ class KeyState:
             subject = Subject(sensor.name, -1, -1, about.label)
         else:
             subject = Subject(sensor.name, about.first_record, about.last_record)
-        is_marked = self.detector is not None and self.detector.mark(subject, sensor.history, verdict, label)
+        is_marked = self.detector is not None and self.detector.mark(subject, verdict, label)
         self.drop_lapsed_notices()
         return is_marked
 

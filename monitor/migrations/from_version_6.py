@@ -22,7 +22,7 @@ def migrate(state: State) -> State:
     return state | {
         "detector": detector,
         "sensors": [_sensor(sensor, sighted) for sensor in state["sensors"]],
-        "habits": habits and habits | {"health": _health(habits["health"])},
+        "habits": habits and habits | {"health": migrate_health(habits["health"])},
     }
 
 
@@ -60,10 +60,10 @@ def _sensor(sensor: State, sighted: set[tuple[str, float]]) -> State:
     renamed = {"last_alert": "last_outlier", "last_clear_alert": "last_clear", "alert_rate": "outlier_rate"}
     history = {renamed.get(name, name): value for name, value in trail.items() if name != "peaks"}
     history["episode"] = [*(episode[name] for name in ("start", "timed", "first", "last")), alerted, []]
-    return sensor | {"trail": history, "health": _health(sensor["health"]), "notices": []}
+    return sensor | {"trail": history, "health": migrate_health(sensor["health"]), "notices": []}
 
 
-def _health(health: State) -> State:
+def migrate_health(health: State) -> State:
     """Add the counts by which a feature is found to have gone quiet."""
     if (counts := health["counts"]) is not None:
         added = np.zeros((len(counts), 8))

@@ -1,7 +1,6 @@
 """Version 6's tables of habits and marks, as version 7's sightings and lessons."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any
 from zlib import crc32
 
@@ -45,7 +44,7 @@ class OldOutliers:
 
     def as_lessons(self) -> State:
         lessons = []
-        sightings = []
+        sightings: list[list[Any]] = []
         episodes = _grouped(self._habits, [_STANDING, _SENSOR, _START])
         seen = [rows for (standing, _, _), rows in episodes.items() if standing == _SEEN]
         came_again = {side for rows in seen for side in self._reaches(rows, 0.0)}
@@ -58,7 +57,7 @@ class OldOutliers:
                 name = self._sensors.get(int(sensor), next(iter(self._sensors.values()), ""))
                 span = int(rows[:, _FIRST].min()), int(rows[:, _LAST].max())
                 excess = max(reach[3] for reach in reaches.values()) / 3  # a margin is about 3 scaled units
-                sightings.append([name, start, start > _LEAST_TIME, *span, excess, _stored(reaches)])
+                sightings.append([name, start, start > _LEAST_TIME, *span, excess, False, _stored(reaches)])
         for (label, standing), rows in _grouped(self._marks, [_LABEL, _STANDING]).items():
             if standing == _FAULT:
                 reaches = self._reaches(rows, -1.0)
@@ -119,7 +118,7 @@ def _grouped(table: np.ndarray, columns: list[int]) -> dict[tuple[float, ...], n
     return {values: np.array(rows) for values, rows in groups.items()}
 
 
-def _stored(reaches: _Reaches) -> Iterable[list[Any]]:
+def _stored(reaches: _Reaches) -> list[list[Any]]:
     return [[*side, *reach] for side, reach in reaches.items()]
 
 

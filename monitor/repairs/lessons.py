@@ -77,10 +77,12 @@ def _new_normal(lesson: Lesson, side: Side, feature: _Feature) -> str:
     if feature.category is not None:
         return f"has stayed {feature.category}"
     if reach.view == "shape":
-        return "has kept to a new cycle"
+        return "has stayed out of its usual cycle"
     if (opposite := (side[0], -side[1])) in main_sides(lesson.reaches):
         low, high = sorted((reach.value, lesson.reaches[opposite].value))
         return f"now varies from about {feature.number(low)} to {feature.value(high)}"
+    if abs(lesson.level - lesson.usual) < reach.size / 4:  # most of its readings are as they were
+        return f"now often {'spikes' if side[1] > 0 else 'dips'} to about {feature.value(reach.value)}"
     return f"has stayed at about {feature.value(lesson.level)}, where it was {feature.number(lesson.usual)}"
 
 

@@ -48,7 +48,6 @@ class RelationView(InRangeView):
     note = "given the other readings"
     share = 1.0
     floor = c.RELATION_FLOOR
-    caution = c.RELATION_CAUTION
     has_hysteresis = False  # with so fine a floor, ordinary records would keep a fault going
 
     @classmethod

@@ -57,7 +57,7 @@ class View(Memory):
     has_hysteresis: ClassVar[bool] = True
     """Whether its threshold is lower during a fault."""
     is_shared: ClassVar[bool] = False
-    """Whether one memory serves all the modes of a key."""
+    """Whether one memory serves all the modes of the warm-up. A later mode has one of its own."""
 
     def __init__(self, settings: Settings, columns: Columns) -> None:
         super().__init__(columns, settings.k, settings.window)

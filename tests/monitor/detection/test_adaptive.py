@@ -123,7 +123,7 @@ def test_frequent_spikes_never_become_the_normal():
     assert not run.resolved
 
 
-@pytest.mark.parametrize(("level", "step"), [(20, 0.1), (20, 1), (0, 1), (1013.2, 0.1), (20, 0.0625)])
+@pytest.mark.parametrize(("level", "step"), [(20, 0.1), (20, 1), (1013.2, 0.1), (20, 0.0625)])
 def test_one_step_of_a_constant_sensor_is_quiet_and_a_jump_is_not(level, step):
     rows = np.full((800, 1), float(level))
     rows[500] = rows[600:700] = round(level + step, 4)

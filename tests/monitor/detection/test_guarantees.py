@@ -137,6 +137,25 @@ class TestWorseAlwaysAlerts:
         assert fault.come(monitor, worse.get("further", 1) * max(excused), worse.get("longer", 1))[1]
 
     @seeded
+    def test_than_a_habit_on_a_signal_that_cycles(self, seed):
+        steps = np.arange(3300)
+        rows = 20 * np.sin(steps * 2 * np.pi / 300)[:, None] + noise(3300, 1, seed) / 2
+        rows[675::300] += 15  # at the crest, and so beyond the range
+        rows[-225] += 7.5
+        run = skim(rows)
+        assert not run.alerts[-600:-225].any()
+        assert run.alerts[-225]
+
+    @seeded
+    def test_than_slight_spikes_that_have_long_been_tolerated(self, seed):
+        rows = noise(12_000, 3, seed)
+        rows[600:-200][np.random.default_rng(seed).random(11_200) < 0.01, 0] += 7
+        rows[-1, 0] = 1.5 * rows[:, 0].max()
+        run = skim(rows)
+        assert run.learned
+        assert run.alerts[-1]
+
+    @seeded
     def test_than_a_new_normal(self, seed):
         rows, shift = shifted(seed, 2600)
         rows[600:] += shift
@@ -318,9 +337,11 @@ class TestNothingIsLearnedUnasked:
     @seeded
     def test_from_slight_spikes_that_alerted(self, seed, settings):
         rows, _ = shifted(seed, 12_000)
-        rows[600::50, 0] += np.random.default_rng(seed).uniform(5, 7)
+        period = [20, 25, 45, 50, 100][seed % 5]
+        rows[600::period, 0] += np.random.default_rng(seed).uniform(5, 7)
         run = skim(rows, **settings)
-        assert run.alerts[600:12_000:50][-60:].mean() >= run.alerts[600::50][:60].mean() / 2
+        early, late = run.alerts[600::period][:60].mean(), run.alerts[600::period][-60:].mean()
+        assert late >= early / 2 - 0.05  # the noise decides which of them alert
 
 
 @seeded

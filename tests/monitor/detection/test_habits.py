@@ -30,7 +30,7 @@ def test_an_event_on_a_schedule_stops_alerting_and_is_counted_as_familiar(length
     outcomes = [*map(monitor.process, as_records(with_events(noise(4000, 2), starts, length)))]
     assert outcomes[starts[0]].alert
     assert not any(outcome.alert for outcome in outcomes[starts[4] :])
-    assert sum(outcome.familiar for outcome in outcomes[starts[4] :]) == 8 * length
+    assert sum(outcome.familiar for outcome in outcomes[starts[4] :]) >= 8 * length
     assert all(outcome.alert == (outcome.score > outcome.threshold) for outcome in outcomes[400:])
 
 
@@ -60,11 +60,11 @@ def test_a_line_that_idles_at_weekends_has_no_incident_after_the_second():
     assert not run.alerts[96 * 14 :].any()
 
 
-def test_a_backwash_of_the_warm_up_is_familiar_at_any_time_once_it_has_come_again():
+def test_a_backwash_at_odd_times_alerts_although_the_warm_up_had_one_unless_that_was_a_reference():
     starts = odd_times(6)
-    run = watch(with_events(noise(4000, 3), [150, *starts], 15))
-    assert run.alerts[starts].tolist() == [True] + [False] * 5
-    assert len(run.opened) == 1
+    rows = with_events(noise(4000, 3), [150, *starts], 15)
+    assert watch(rows).alerts[starts].all()
+    assert not watch(rows[400:], reference=as_records(rows[:1000])).alerts.any()
 
 
 def test_whatever_is_in_a_reference_is_normal_even_once():

@@ -5,6 +5,7 @@ import pytest
 
 from monitor.detection.adaptive import AdaptiveDetector
 from monitor.detection.history import SensorHistory
+from monitor.detection.marks import Subject
 from monitor.features.layout import Layout
 from monitor.service.state.codec import pack, unpack
 from monitor.settings import Settings
@@ -26,13 +27,12 @@ class Key:
         for x in rows:
             scored = self.detector.process(np.array(x, float), None, self.history, "pump")
             flags.append(bool(scored and scored.score > scored.threshold))
-            self.new_normals += flags[-1] and self.detector.relearn_if_due(self.history, 1)
+            self.new_normals += bool(flags[-1] and self.detector.relearn_if_due(self.history, "pump"))
         return np.array(flags)
 
     def mark(self, verdict, label="a", records=30):
-        return self.detector.mark(
-            "pump", self.history.records - records, self.history.records, verdict, label
-        )
+        subject = Subject("pump", self.history.records - records, self.history.records)
+        return self.detector.mark(subject, verdict, label)
 
     def change_to(self, layout, source):
         stored = unpack(pack(self.detector.with_layout(layout, source).snapshot()))
@@ -86,7 +86,7 @@ def test_a_confirmed_fault_is_no_habit_and_a_later_mark_overrides_an_earlier_one
         return key.alerts(np.vstack([noise(297, 3, seed=2), shifted(3)]))[-3:].any()
 
     assert [on_schedule() for _ in range(5)][-1] == np.False_
-    key.mark("fault")
+    key.mark("fault", records=330)
     assert on_schedule()
     key.mark("normal", "b")
     assert not on_schedule()
@@ -95,7 +95,7 @@ def test_a_confirmed_fault_is_no_habit_and_a_later_mark_overrides_an_earlier_one
 def test_there_is_nothing_to_mark_where_the_sensor_had_no_outlier(key):
     key.alerts(np.vstack([shifted(3), noise(100, 3)]))
     assert not key.mark("normal")
-    assert not key.detector.mark("another", 0, 1000, "normal", "a")
+    assert not key.detector.mark(Subject("another", 0, 1000), "normal", "a")
 
 
 @pytest.mark.parametrize("frozen", [False, True])

@@ -105,10 +105,10 @@ def test_a_new_normal_does_not_erase_the_old_one_and_both_stay_sharp(features):
     assert (np.flatnonzero(run.alerts[1830:]) + 1830).tolist() == [2200, 2800]
 
 
-def test_the_mode_that_was_used_longest_ago_makes_room():
-    levels = np.repeat([0, 30, 60, 90, 120, 150, 30, 0], [400, 300, 300, 300, 300, 300, 50, 50])
+def test_the_new_normal_that_was_used_longest_ago_makes_room():
+    levels = np.repeat([0, 30, 60, 90, 120, 150, 0, 60, 30], [400, 300, 300, 300, 300, 300, 50, 50, 50])
     run = watch(noise(len(levels), 2) + levels[:, None], relearn_after=150)
-    assert not run.alerts[-100:-50].any()
+    assert not run.alerts[-150:-50].any()
     assert run.alerts[-50:].all()
 
 
@@ -129,8 +129,8 @@ def test_a_key_that_returns_after_eight_days_still_has_its_window():
     assert np.isnan(watch([*records, returned], key="id", time="time", max_keys=3).scores[-1])
 
 
-@pytest.mark.parametrize("modes", [1, 3])
-def test_a_key_with_every_view_stays_under_one_and_a_half_megabytes(modes):
+@pytest.mark.parametrize(("modes", "most"), [(1, 1_500_000), (3, 2_500_000)])
+def test_a_key_stays_under_one_and_a_half_megabytes_and_one_more_if_it_cycles(modes, most):
     rows, _ = machine(7000, [[30 * mode] * 8 for mode in range(modes)], [1] * modes)
     records = [{**fields, "time": 1.8e9 + 600 * row} for row, fields in enumerate(as_records(rows))]
     settings = {"time": "time", "season": "day", "fixed": ["x0"]}
@@ -142,4 +142,4 @@ def test_a_key_with_every_view_stays_under_one_and_a_half_megabytes(modes):
         monitor.process(record | {"time": record["time"] + 3 * 86400})
     size, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert 500_000 < size < 1_500_000
+    assert 500_000 < size < most

@@ -62,6 +62,12 @@ def test_cycles_that_vary_a_little_and_signals_that_do_not_cycle_are_quiet(seed)
     assert "shape" not in {event.view for event in wandering.alert_events}
 
 
+@pytest.mark.parametrize("slip", [1, 2, 7])
+def test_a_cycle_that_has_slipped_against_the_records_is_the_same_cycle(slip):
+    rows = compressor([96] * 5000)
+    assert not skim(np.vstack([rows[:3000], rows[3000 + slip :]])).alerts[3200:].any()
+
+
 def test_a_spike_and_a_gap_in_time_leave_no_echo():
     records = by_the_minute(wave(3000))
     records[2000]["x0"] = 9.0
@@ -93,3 +99,15 @@ def test_batches_and_restores_change_no_score():
     whole = watch(rows)
     assert whole.opened[0].view == "shape"
     np.testing.assert_array_equal(np.concatenate(scores), whole.scores)
+
+
+def test_accepting_a_skipped_cycle_does_not_accept_a_machine_that_stops():
+    rows = compressor([60] * 3600)
+    rows[2400:2430] -= 1480
+    rows[3000:] = 20 + 10 * noise(600, 1)
+    engine = skim(rows[:2470]).monitor
+    engine.feedback(Feedback(verdict="normal", key=""))
+    engine.skip_repairs = False
+    run = watch(rows[2470:], engine)
+    assert run.alerts[-100:].any()
+    assert "has not cycled for" in run.alert_events[-1].repair.summary

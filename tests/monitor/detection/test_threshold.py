@@ -1,35 +1,14 @@
-"""The earned threshold, the sensitivities and one-sided features, on simulated streams."""
+"""Tolerances, the sensitivities and one-sided features, on simulated streams."""
 
 import numpy as np
 import pytest
-from monitor.detection.threshold import NOT_QUIET, Peaks
 
 from tests.support.signals import noise, watch
 
 
-def earned_margin(peaks):
-    return Peaks(peaks).earned().margin
-
-
-def test_the_prior_holds_until_quiet_blocks_have_earned_more():
-    margins = [earned_margin([*Peaks().in_turn, *[4.0] * blocks]) for blocks in (0, 1, 5)]
-    assert margins[0] == margins[1] == 0 < margins[2]
-    assert earned_margin([1.0] * 160) == earned_margin([4.0, NOT_QUIET, NOT_QUIET] * 50) == 0
-    assert earned_margin([4.0] * 160) < earned_margin([1.0, 1.0, 4.0] * 50)
-
-
-def test_only_the_latest_peaks_count():
-    values = np.random.default_rng(0).uniform(1, 3, 700).round(1).tolist()
-    peaks = Peaks()
-    for value in values:
-        peaks.add(value)
-    assert peaks.earned() == Peaks(values[-300:]).earned() != Peaks(values[:300]).earned()
-
-
 def test_a_key_with_heavy_tails_earns_its_way_to_few_incidents():
     rows = np.random.default_rng(0).standard_t(3, (16_000, 3))
-    gaussian = watch(noise(1000, 3)).monitor.process({"x0": 0, "x1": 0, "x2": 0}).threshold
-    assert len(watch(rows).opened) < 0.7 * len(watch(rows, threshold=gaussian).opened)
+    assert len(watch(rows).opened) < 0.7 * len(watch(rows, learning="confirmed").opened)
 
 
 def test_a_higher_sensitivity_catches_smaller_faults():

@@ -99,7 +99,7 @@ class TestFault:
         assert (len(events), notices(events)) == (600, [])
 
         plant.say("undo")
-        assert notices(plant.run(300, heat=20)) == ["resolved new_normal"]
+        assert notices(plant.run(300, heat=20)) == ["resolved new_normal", "learned"]
 
     def test_a_like_fault_becomes_neither_a_habit_nor_the_new_normal(self):
         def openings(plant):

@@ -7,6 +7,7 @@ from connectors.feedback import Feedback
 from connectors.records import KafkaOffset, Record
 from monitor.engine.engine import Engine
 from monitor.service.state.codec import pack, unpack
+from tests.support.signals import noise, watch
 
 START = 1.7e9
 
@@ -114,6 +115,33 @@ def test_the_loss_of_the_feed_and_that_of_one_key_have_different_ids():
     assert lost[0].incident != lost[1].incident
 
 
+def test_a_fault_that_came_beside_an_accepted_level_ends_when_it_is_mended():
+    rows = noise(1500, 3)
+    rows[600:, 0] += 15
+    rows[630:700, 1] += 15
+    engine = watch(rows[:620]).monitor
+    engine.feedback(Feedback(verdict="normal", key=""))
+    assert len(watch(rows[620:660], engine).opened) == 1
+    engine.feedback(Feedback(verdict="fault", key=""))
+    run = watch(rows[660:], engine)
+    assert np.flatnonzero(run.alerts).tolist() == [*range(40)]
+    assert [event.resolution for event in run.resolved] == ["recovered"]
+
+
+@pytest.mark.parametrize("verdict", ["normal", "fault"])
+def test_a_repeated_answer_is_merged_so_that_one_undo_takes_it_back(verdict):
+    rows = noise(900, 3)
+    rows[[600, 800], 0] += 15
+    engine = watch(rows[:700]).monitor
+    for note in "first", None:
+        assert engine.feedback(Feedback(verdict=verdict, key="", note=note)).status == "applied"
+    answers = engine.states[""].sensors[""].answers
+    assert [given.note for given in answers.given] == ["first"]
+    engine.feedback(Feedback(verdict="undo", key=""))
+    assert not answers.given
+    assert watch(rows[700:], engine).alerts[100]
+
+
 def test_an_accepted_level_leaves_the_season_of_the_old_one_alone():
     pump = Pump(season="day")
     pump.run(1200, step=600)
@@ -121,3 +149,46 @@ def test_an_accepted_level_leaves_the_season_of_the_old_one_alone():
     pump.say("normal")
     pump.run(200, 15, step=600)
     assert not pump.run(300, step=600)
+
+
+def answer(engine, verdict, incident=None):
+    assert engine.feedback(Feedback(verdict=verdict, key="", incident=incident)).status == "applied"
+
+
+def test_accepting_a_blip_that_has_just_ended_does_not_accept_a_shift_that_follows():
+    rows = noise(900, 2)
+    rows[600, 0] += 12
+    rows[622:, 0] += 12
+    engine = watch(rows[:603]).monitor
+    answer(engine, "normal")
+    assert watch(rows[603:], engine).alerts[20:].all()
+
+
+def test_a_far_larger_fault_in_the_same_feature_leaves_an_accepted_level_accepted():
+    rows = noise(1000, 2)
+    rows[600:, 0] += 10
+    rows[650:690, 0] += 20
+    engine = watch(rows[:640]).monitor
+    answer(engine, "normal")
+    watch(rows[640:690], engine)
+    answer(engine, "fault")
+    assert not watch(rows[690:], engine).alerts.any()
+
+
+def test_accepting_an_incident_does_not_accept_the_next_one_however_soon_that_came():
+    rows = noise(900, 2)
+    rows[600, 0] += 12
+    rows[[620, 800], 1] += 40
+    run = watch(rows[:700], resolve_after=5)
+    answer(run.monitor, "normal", run.opened[0].incident)
+    assert watch(rows[700:], run.monitor).alerts[100]
+
+
+def test_what_was_taken_back_may_be_learned_again_once_its_notice_is_accepted():
+    rows = noise(2000, 2)
+    rows[600:, 0] += 10
+    run = watch(rows[:1000], relearn_after=200)
+    answer(run.monitor, "fault", run.learned[0].incident)
+    assert not watch(rows[1000:1500], run.monitor).learned
+    answer(run.monitor, "normal", run.learned[0].incident)
+    assert len(watch(rows[1500:], run.monitor).learned) == 1

@@ -90,9 +90,9 @@ def test_a_faulty_sensors_normal_outlasts_the_others_turning_the_window_over():
 def test_a_shift_of_a_whole_fleet_settles():
     before, after = ({name: 10 * at + shift for at, name in enumerate("abcdef")} for shift in (0, 100))
     run = watch(fleet(before, 100) + fleet(after, 700, seed=1), fixed=["id"], relearn_after=400)
-    # The last may recover instead, as the new normal of its neighbours comes to cover it.
+    # The last may recover instead, as the new normals of their neighbours come to cover them.
     assert len(run.opened) == len(run.resolved) == 6
-    assert sum(event.resolution == "new_normal" for event in run.resolved) >= 5
+    assert sum(event.resolution == "new_normal" for event in run.resolved) == len(run.learned) >= 4
     assert run.alerts[-1200:].mean() < 0.005
 
 

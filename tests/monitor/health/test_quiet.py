@@ -7,6 +7,7 @@ from connectors.records import Record
 from connectors.webhooks.formats.wording import describe
 from monitor.engine.engine import Engine
 from monitor.health.counts import BLOCK_STEPS
+from monitor.migrations.from_version_6 import migrate_health
 from tests.support.plant import START, restarted
 from tests.support.signals import noise, smooth_noise, watch
 
@@ -152,6 +153,7 @@ def test_state_without_the_counts_of_noise_ends_its_open_notice_and_learns_them(
     health["counts"] = health["counts"][:, :BLOCK_STEPS]
     del health["spells"]["x"][-1], health["losses"][0][-1]
     engine = Engine(time="time")
+    state["sensors"][0]["health"] = migrate_health(health)
     engine.restore("", state)
     back, lost, _ = notices(records[600:], engine)
     assert (back.incident, lost.quiet) == (stuck.incident, True)
