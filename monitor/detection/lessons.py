@@ -181,7 +181,7 @@ class Lessons:
     def bounds(self, outliers: int) -> dict[Side, float]:
         """Find on each side the reading half-way from the normal to where so many outliers alerted."""
         if self._bounds is None:
-            marks = defaultdict(list)
+            marks: dict[Side, list[float]] = defaultdict(list)
             for reaches in (sighting.reaches for sighting in self.sightings if not sighting.is_spent):
                 for side in main_sides(reaches):
                     reach = reaches[side]

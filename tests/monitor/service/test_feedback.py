@@ -106,3 +106,23 @@ def test_without_its_topic_the_service_monitors_and_says_what_is_missing(pipelin
     pipeline.publish(rows[45 * 70 :])
     worker.wait_for_metric("inlier_snoozed_records_total", 45 * 60)
     assert worker.metric("inlier_feedback_applied_total", verdict="snooze") == 45
+
+
+def test_a_notice_reaches_the_topic_once_and_is_taken_back_after_a_restart(pipeline):
+    rows = [{**row, "a": row["a"] % 1, "b": row["b"] % 1, "c": row["c"] % 1} for row in readings(500, 1)]
+    for row in rows[100:]:
+        row["a"] += 30
+    flags = *FLAGS, "--relearn-after=100"
+    pipeline.publish(rows[:400])
+    pipeline.drain(worker := pipeline.start(*flags))
+    worker.stop()
+    worker = pipeline.start(*flags)
+    before = pipeline.events()
+    (notice,) = [event for event in before if event["type"] == "incident.learned"]
+    assert before[-1] == notice
+
+    assert command(pipeline, "fault", "--key=s0", f"--incident={notice['incident'][:8]}") == 0
+    pipeline.publish(rows[400:])
+    pipeline.drain(worker)
+    types = [event["type"] for event in pipeline.events()[len(before) :]]
+    assert (types.count("alert"), types.count("incident.opened"), len(types)) == (100, 1, 101)
