@@ -20,7 +20,7 @@ class Outcome:
     score: float | None = None  # None during warm-up, and for a rejected record
     threshold: float | None = None
     alert: bool = False
-    familiar: bool = False  # it would have alerted, but is like a known habit
+    familiar: bool = False  # it would have alerted, but a lesson excuses it
     events: Sequence[Event] = ()  # may include those of other keys, if they fell silent
     rejection: Rejection | None = None
     late: bool = False  # its time is before that of the key's previous record

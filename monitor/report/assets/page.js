@@ -83,7 +83,7 @@ function about(report) {
       `A point on a score chart stands for up to ${whole(stride)} records. It shows the one that stood highest against its threshold, so spikes stay visible.`,
     "A repair is a change that would have made the record normal. It points at what is out of line, which need not be the cause. The usual range holds the middle 98% of the window's readings.",
     report.totals.familiar > 0 &&
-      "A record that is passed as familiar would have alerted, but is like a habit that the key has shown before.",
+      "A record that is passed as familiar would have alerted, but is like something that the key has learned or been taught.",
     "The worst incidents are those whose score was furthest over the threshold for longest.",
   ];
   const column = (title, ...children) => html("div", {}, html("h4", {}, title), ...children);

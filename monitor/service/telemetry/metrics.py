@@ -35,7 +35,9 @@ class Metrics:
             "rejected_records", "Records sent to the dead-letter topic.", reason=get_args(Reason)
         )
         self._late = make.counter("late_records", "Records with a time before their key's previous one.")
-        self._familiar = make.counter("familiar_records", "Unusual records that passed as a known habit.")
+        self._familiar = make.counter(
+            "familiar_records", "Unusual records that passed, being like what was learned."
+        )
         self._filled = make.counter("filled_values", "Values that were missing or lost, and were filled in.")
         self._sensor_losses = make.counter(
             "sensor_losses", "Notices of a lost key, feature or feed.", problem=get_args(SensorProblem)
