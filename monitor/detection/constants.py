@@ -94,7 +94,7 @@ LONGER = 1.5
 RECURRENCES = 3
 """Sightings that show a thing to recur. Chance gives two of anything."""
 JITTER = 0.1
-"""By which the gaps of a schedule may differ. Four gaps agree so well by chance once in a thousand times."""
+"""By which four gaps of a schedule may differ, and three by a quarter of it. Chance seldom does as well."""
 COMMON = 0.25
 """Of a key's sightings must have gone as far as a tolerance does. Rarer ones are faults, and no noise."""
 MILD = 2.0

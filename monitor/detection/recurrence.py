@@ -44,7 +44,7 @@ def find_habit(
         if _reached_by(1, 1, earlier).covers(latest.view, latest.size / c.FURTHER**0.5):  # or it is growing
             half = (len(kept) + 1) // 2
             usual = {side: own for side, own in _by_side(kept).items() if len(own) >= half}
-            reaches = {side: with_room(_reached_by(half, half, own)) for side, own in usual.items()}
+            reaches = {side: with_room(_reached_by(len(kept) // 2, half, own)) for side, own in usual.items()}
             habit = Lesson("habit", reaches, first=kept[-1].first, last=kept[0].last, since=kept[-1].time)
             return replace(habit, start=now.start, period=period, jitter=jitter)
     return None
@@ -62,10 +62,11 @@ def _schedules(latest_first: list[Sighting], now: Episode) -> Iterator[tuple[lis
         ]
         if all(turns):
             yield [each[0] for each in turns], period, HOUR / 4
-    kept = latest_first[: c.RECURRENCES + 1]
-    gaps = [later - earlier for later, earlier in pairwise([now.start, *(each.start for each in kept)])]
-    if len(gaps) > c.RECURRENCES and min(gaps) >= (1 - c.JITTER) * max(gaps) > 0:
-        yield kept, sum(gaps) / len(gaps), c.JITTER * max(gaps) / 2
+    for count, jitter in (c.RECURRENCES, c.JITTER / 4), (c.RECURRENCES + 1, c.JITTER):
+        kept = latest_first[:count]
+        gaps = [later - earlier for later, earlier in pairwise([now.start, *(each.start for each in kept)])]
+        if len(gaps) == count and min(gaps) >= (1 - jitter) * max(gaps) > 0:
+            yield kept, sum(gaps) / count, c.JITTER * max(gaps) / 2
 
 
 def find_tolerance(sightings: Sequence[Sighting], record: int) -> Lesson | None:

@@ -151,7 +151,7 @@ class Summary:
             changed = self._changed.most_common(_MOST_FEATURES_NAMED)
             yield "  repairs most often change " + ", ".join(f"{name} ({count:,})" for name, count in changed)
         if self.familiar:
-            yield f"{counted(self.familiar, 'unusual record')} passed as familiar: like what was learned or taught"
+            yield f"{counted(self.familiar, 'unusual record')} passed as familiar: like what was learned"
         if self.notices:
             lessons = ", ".join(counted(count, _LESSONS[kind]) for kind, count in self.notices.most_common())
             yield f"Inlier learned by itself not to alert on: {lessons}"

@@ -158,22 +158,23 @@ def by_side(sightings, least):
 
 
 def find_habit(sightings, side, view, size, start):
-    """Four sightings about as large, at even gaps up to now, that are not growing."""
+    """Three or four sightings about as large, at even gaps up to now, that are not growing."""
     alike = [
         each
         for each in sightings
         if side in each.reaches and each.reaches[side].covers(view, size, c.FURTHER)
     ]
-    kept = alike[-c.RECURRENCES - 1 :]
-    gaps = [later - earlier for earlier, later in pairwise([*(each.start for each in kept), start])]
-    if len(gaps) <= c.RECURRENCES or min(gaps) < (1 - c.JITTER) * max(gaps):
-        return None
-    *earlier, latest = (each.reaches[side] for each in kept)
-    view = latest.farthest[1]
-    if not passing(earlier, 1, 1).covers(view, latest.sizes[view] * c.FURTHER**0.5):
-        return None
-    reaches = {side: passing(own, 2, 2) for side, own in by_side(kept, 2).items()}
-    return Lesson("habit", reaches, start, np.mean(gaps), c.JITTER * max(gaps) / 2)
+    for count, jitter in (c.RECURRENCES, c.JITTER / 4), (c.RECURRENCES + 1, c.JITTER):
+        kept = alike[-count:]
+        gaps = [later - earlier for earlier, later in pairwise([*(each.start for each in kept), start])]
+        if len(gaps) < count or min(gaps) < (1 - jitter) * max(gaps):
+            continue
+        *earlier, latest = (each.reaches[side] for each in kept)
+        view = latest.farthest[1]
+        if passing(earlier, 1, 1).covers(view, latest.sizes[view] * c.FURTHER**0.5):
+            reaches = {side: passing(own, count // 2, 2) for side, own in by_side(kept, 2).items()}
+            return Lesson("habit", reaches, start, np.mean(gaps), c.JITTER * max(gaps) / 2)
+    return None
 
 
 def find_tolerance(sightings, now):

@@ -97,3 +97,17 @@ def test_bursts_of_all_sizes_from_a_resting_feature_go_quiet_but_one_recurring_f
     fault[starts, 0] = (500 + 10 * noise(30, 1)[:, 0]).round()
     assert not watch(bursts).alerts[starts[15:]].any()
     assert watch(fault).alerts[starts].all()
+
+
+def test_blips_of_the_warm_up_count_towards_a_schedule():
+    starts = range(199, 1000, 200)
+    run = watch(with_events(noise(1000, 2), starts, 1))
+    assert run.alerts.sum() <= 2
+    assert not run.alerts[-1]
+    assert [event.learned for event in run.learned] == ["habit"]
+
+
+def test_a_staircase_of_new_normals_is_no_habit():
+    levels = np.repeat(30 * np.arange(7), [400, *[300] * 6])
+    run = watch(noise(len(levels), 2) + levels[:, None], relearn_after=150)
+    assert [event.learned for event in run.learned] == ["new_normal"] * 6

@@ -86,7 +86,7 @@ def test_a_confirmed_fault_is_no_habit_and_a_later_mark_overrides_an_earlier_one
         return key.alerts(np.vstack([noise(297, 3, seed=2), shifted(3)]))[-3:].any()
 
     assert [on_schedule() for _ in range(5)][-1] == np.False_
-    key.mark("fault", records=330)
+    key.mark("fault", records=930)
     assert on_schedule()
     key.mark("normal", "b")
     assert not on_schedule()

@@ -36,7 +36,7 @@ def test_known_series_exist_before_anything_has_happened():
 
 def test_familiar_records_and_filled_values_are_counted():
     rows = steady(1000)
-    for row in rows[450::80]:
+    for row in rows[450::100]:
         row["heat"] += 15
     rows[700]["flow"] = None
     engine = Engine(key="pump", time="time")
