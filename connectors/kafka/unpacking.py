@@ -40,10 +40,11 @@ class _PartitionRecords(Fetcher.PartitionRecords):
             while len(messages) < most and self and (taken := super().take(1)):
                 # Batches of the formats before Kafka 0.11 come message by message.
                 messages += taken[0].value if isinstance(taken[0].value, list) else taken
-        except Exception as error:
+        except Exception:
             if not messages:
                 raise
-            self._next_inline_exception = error  # for the next poll, so that these are not lost
+            # The bad batch is fetched again, and then comes first. An error kept for later can get lost.
+            self.drain()
         return messages
 
 

@@ -71,15 +71,15 @@ def test_messages_of_the_format_before_batches_are_read():
 
 
 @pytest.mark.parametrize("check_crcs", [True, False])
-def test_a_corrupt_batch_is_reported_after_the_messages_before_it(check_crcs):
+def test_a_corrupt_batch_is_left_for_the_next_fetch_and_reported_there(check_crcs):
     damaged = bytearray(batch(1, [(NOON, None, b"lost", [])]))
     damaged[61] += 20  # the message's length
     data = batch(0, [(NOON, None, b"kept", [])]) + damaged
     records = fetched(_PartitionRecords, data, check_crcs=check_crcs)
     assert [message.value for message in records.take(10)] == [b"kept"]
+    assert (bool(records), records.next_fetch_offset) == (False, 1)
     with pytest.raises(CorruptRecordError):
-        records.take(10)
-    assert records.next_fetch_offset == 1
+        fetched(_PartitionRecords, bytes(damaged), check_crcs=check_crcs).take(10)
 
 
 @pytest.mark.parametrize("codec", [None, "gzip", "snappy", "lz4", "zstd"])

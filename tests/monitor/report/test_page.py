@@ -209,7 +209,7 @@ def test_a_lost_sensor_is_listed_and_times_are_in_the_zone(show):
 
 def test_records_that_pass_as_a_habit_are_counted(show):
     rows = steady(1000)
-    for row in rows[150::200]:
+    for row in rows[450::100]:
         row["heat"] += 15
     page = show(rows, "--key=pump", "--time=time")
     expect(page.locator(".tiles li", has_text="passed as familiar").locator("b")).to_have_text("3")

@@ -153,7 +153,8 @@ def damage_on_disk(broker, topic, partition, text):
 def test_messages_that_a_broker_s_disk_has_damaged(broker, wide_pipeline, which, text):
     pipeline = wide_pipeline
     run_first_half(pipeline)
-    publish(pipeline, ROWS[HALF:])
+    publish(pipeline, ROWS[HALF:-40])  # so that a sound batch comes before the damaged one
+    publish(pipeline, ROWS[-40:])
     damage_on_disk(broker, getattr(pipeline, which), 1, text)
 
     worker = pipeline.start(*FLAGS)
