@@ -7,8 +7,7 @@ import sys
 from benchmarks.builds import add_release_flag
 
 ON_PUBLIC_DATA = (
-    "field --detectors sensitivity operator trees zscore forest"
-    " --part tuning=motes,skab,tep,oil_3w,nab,smd,asd --part check=gecco2018,batadal,logan_river",
+    "field --detectors sensitivity operator trees zscore forest",
     "field.advice",
     "field.losses",
     "field.nab",
